@@ -1,0 +1,1 @@
+"""The HTTP servers that run on the lab's hosts."""

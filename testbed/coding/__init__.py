@@ -1,0 +1,1 @@
+"""Erasure codes, and the rounding of fractions into chunks."""

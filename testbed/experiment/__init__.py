@@ -1,0 +1,1 @@
+"""Strings the stages together: comparisons, sweeps and the paper's figures."""

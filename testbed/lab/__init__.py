@@ -1,0 +1,1 @@
+"""The sealed Mininet lab: fill, rules, replay, meter."""

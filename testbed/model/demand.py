@@ -1,0 +1,34 @@
+"""What users ask for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from testbed.model.arrays import Floats, Indices, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Requests:
+    """Requests in order, as parallel arrays."""
+
+    stations: Indices
+    items: Indices
+    times: Floats | None = None  # seconds, where a trace has them
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def take(self, which: slice | Ints) -> Requests:
+        return Requests(
+            self.stations[which], self.items[which], None if self.times is None else self.times[which]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Workload:
+    items: tuple[str, ...]
+    sizes: Ints  # N, bytes, each at least 1
+    rates: Floats  # K x N, as the solver sees them
+    warmup: Requests  # passes through online caches first, and is not measured
+    requests: Requests
+    skipped: dict[str, int] = field(default_factory=dict)  # input lines left out, by reason

@@ -1,0 +1,18 @@
+"""What each station stores."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from testbed.model.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    scheme: str
+    stored: Floats  # W, K x N: the part of each item at each station
+    byte_hops: float  # for the problem's rates
+    bound: float | None = None  # a proven lower bound on byte_hops
+    status: str = "feasible"
+    seconds: float = 0.0
+    prices: Floats | None = None  # K: objective gained by one more byte of each cache

@@ -1,0 +1,16 @@
+"""How long work tells its caller where it is."""
+
+from __future__ import annotations
+
+
+class Progress:
+    """Says nothing. The command line's subclass draws bars."""
+
+    def say(self, line: str) -> None:
+        """A finished phase, in one line."""
+
+    def warn(self, line: str) -> None:
+        """Something that the user asked for and will not get, or that makes a figure mislead."""
+
+    def update(self, task: str, done: float, total: float | None, note: str = "") -> None:
+        """Show `task` as the work in hand, in place of any other."""

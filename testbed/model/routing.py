@@ -1,0 +1,42 @@
+"""X from W: every request takes from its nearest sources first."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from testbed.model.arrays import Floats, Indices, Ints
+from testbed.model.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Shares:
+    """One station's row of X, sparse. Within an item, nearer sources come first."""
+
+    items: Indices
+    sources: Indices
+    parts: Floats
+
+
+def station_shares(problem: Problem, stored: Floats, station: int, whole: float = 1.0) -> Shares:
+    """Where `station` takes each item from. For exact sums, give `stored` in chunks and `whole` chunks."""
+    origin = len(problem.stations)
+    wanted: Ints = np.arange(len(problem.sizes))
+    missing = np.full(len(wanted), float(whole))
+    items, sources, parts = [], [], []
+    for source in problem.source_order[station]:
+        taken = missing if source == origin else np.minimum(missing, stored[source, wanted])
+        used = taken > 0
+        items.append(wanted[used])
+        sources.append(np.full(len(items[-1]), source))
+        parts.append(taken[used])
+        missing = missing - taken
+        wanted, missing = wanted[missing > 0], missing[missing > 0]
+        if not len(wanted):
+            break
+    return Shares(
+        np.concatenate(items).astype(np.int32),
+        np.concatenate(sources).astype(np.int32),
+        np.concatenate(parts),
+    )

@@ -1,0 +1,1 @@
+"""The solvers, which decide what each station stores."""

@@ -1,0 +1,1 @@
+"""Results folders, tables and the HTML report."""

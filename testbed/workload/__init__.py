@@ -1,0 +1,1 @@
+"""Demand and request streams: generated, or read from files."""
