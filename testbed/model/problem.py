@@ -32,5 +32,5 @@ class Problem:
     @cached_property
     def source_order(self) -> Ints:
         """K x (K + 1): each station's sources, best first. Ties go to itself, fewer hops, a lower number."""
-        others = ~np.eye(*self.hops.shape, dtype=bool)
+        others = 1 - np.eye(len(self.hops), len(self.hops) + 1)
         return np.lexsort((self.hops, others, self.costs), axis=1)
