@@ -1,0 +1,138 @@
+"""Seeded workloads: the paper's Zipf demand, and requests drawn from any table of rates."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+
+import numpy as np
+
+from testbed.model.arrays import Floats, Ints
+from testbed.model.demand import Requests, Workload
+from testbed.model.settings import Scenario
+
+SIZE_STEPS = 10
+GOLDEN_RATIO = (1 + 5**0.5) / 2
+WARMUP_FILLS = 3  # LRU is steady after one fill; FIFO needs a few
+WARMUP_LIMIT = 5_000_000
+NEGLIGIBLE_DEMAND = 0.01  # a cache that never fills is warm once it has seen all but this share
+
+
+class Stream(IntEnum):
+    """Each draw has its own stream, so that changing one key leaves the other draws as they were."""
+
+    SIZES = 1
+    USERS = 2
+    SHARED_RANKING = 3
+    OWN_RANKING = 4
+    REQUESTS = 5
+    WARMUP = 6
+    DRIFT = 7
+    ERROR = 8
+
+
+def zipf_workload(scenario: Scenario, stations: int, capacities: Ints) -> Workload:
+    """The paper's workload. Its rates are the requests to expect in one replay."""
+    settings = scenario.workload
+    least, most = settings.item_size
+    steps = _generator(scenario, Stream.SIZES).integers(0, SIZE_STEPS + 1, settings.items)
+    sizes = least + (most - least) * steps // SIZE_STEPS
+    users = _generator(scenario, Stream.USERS).integers(*settings.users, stations, endpoint=True)
+    popularity = np.arange(1, settings.items + 1, dtype=np.float64) ** -settings.zipf
+    popularity *= settings.requests / (popularity.sum() * users.sum())
+    rates = np.empty((stations, settings.items))
+    for station, ranking in enumerate(_rankings(scenario, stations)):
+        rates[station, ranking] = users[station] * popularity
+    items = tuple(str(number) for number in range(settings.items))
+    return sampled_workload(scenario, items, sizes, rates, capacities)
+
+
+def sampled_workload(
+    scenario: Scenario, items: tuple[str, ...], sizes: Ints, rates: Floats, capacities: Ints
+) -> Workload:
+    """Independent requests in proportion to `rates`, after a warm-up drawn the same way."""
+    settings = scenario.workload
+    chances = rates / rates.sum()
+    if settings.warmup is None:
+        warmup = steady_state_requests(chances, sizes, capacities)
+    else:
+        warmup = round(settings.warmup * settings.requests if settings.warmup < 1 else settings.warmup)
+    requests = _draw(chances, settings.requests, _generator(scenario, Stream.REQUESTS))
+    return Workload(
+        items=items,
+        sizes=sizes,
+        rates=with_demand_error(rates, scenario),
+        warmup=_draw(chances, warmup, _generator(scenario, Stream.WARMUP)),
+        requests=_with_drift(requests, len(items), scenario),
+    )
+
+
+def with_demand_error(rates: Floats, scenario: Scenario) -> Floats:
+    """Each rate times its own log-normal factor. The total stays, so that predictions keep their scale."""
+    spread = scenario.workload.demand_error
+    if spread == 0 or not rates.any():
+        return rates
+    exponents = _generator(scenario, Stream.ERROR).normal(0, spread, rates.shape)
+    seen = rates * np.exp(np.minimum(exponents - exponents[rates > 0].max(), 0))
+    return seen * (rates.sum() / seen.sum())
+
+
+def steady_state_requests(chances: Floats, sizes: Ints, capacities: Ints) -> int:
+    """Enough requests for every cache to fill several times, alone or pooled by hash routing."""
+    caches = [*zip(chances, capacities, strict=True), (chances.sum(axis=0), capacities.sum(dtype=float))]
+    longest = max(_requests_to_fill(row, sizes, float(capacity)) for row, capacity in caches)
+    return min(int(WARMUP_FILLS * longest), WARMUP_LIMIT)
+
+
+def _requests_to_fill(chances: Floats, sizes: Ints, capacity: float) -> float:
+    """Che's characteristic time, from above, counted in requests to all stations."""
+    cacheable = (chances > 0) & (sizes <= capacity)
+    chances, weights = chances[cacheable], sizes[cacheable].astype(np.float64)
+    if not len(chances):
+        return 0
+    requests = min(capacity, weights.sum()) / max((chances * weights).sum(), 1 / WARMUP_LIMIT)
+    while requests < WARMUP_LIMIT:
+        unseen = np.exp(-chances * requests)
+        full = (weights * (1 - unseen)).sum() >= capacity
+        if full or (chances * unseen).sum() <= NEGLIGIBLE_DEMAND * chances.sum():
+            break
+        requests *= 1.25
+    return requests
+
+
+def _rankings(scenario: Scenario, stations: int) -> list[Ints]:
+    """Each station's items, most popular first. A share `similarity` of the ranks is common to all."""
+    items = scenario.workload.items
+    generator = _generator(scenario, Stream.SHARED_RANKING)
+    shared = generator.permutation(items)
+    # Golden-ratio steps spread the common ranks evenly over head and tail.
+    own = (generator.random() + np.arange(items) * GOLDEN_RATIO) % 1 >= scenario.workload.similarity
+    generator = _generator(scenario, Stream.OWN_RANKING)
+    rankings = [shared.copy() for _ in range(stations)]
+    for ranking in rankings:
+        ranking[own] = generator.permutation(shared[own])
+    return rankings
+
+
+def _draw(chances: Floats, count: int, generator: np.random.Generator) -> Requests:
+    cells = generator.choice(chances.size, count, p=chances.ravel())
+    stations, items = np.divmod(cells, chances.shape[1])
+    return Requests(stations.astype(np.int32), items.astype(np.int32))
+
+
+def _with_drift(requests: Requests, items: int, scenario: Scenario) -> Requests:
+    """Pairs of items trade popularity at every station, each pair at its own moment of the replay."""
+    pairs = min(round(scenario.workload.drift * items / 2), items // 2)
+    if not pairs:
+        return requests
+    generator = _generator(scenario, Stream.DRIFT)
+    first, second = generator.permutation(items)[: 2 * pairs].reshape(pairs, 2).T
+    partner = np.arange(items, dtype=np.int32)
+    partner[first], partner[second] = second, first
+    moment = np.zeros(items)
+    moment[first] = moment[second] = generator.random(pairs) * len(requests)
+    traded = np.arange(len(requests)) >= moment[requests.items]
+    return Requests(requests.stations, np.where(traded, partner[requests.items], requests.items))
+
+
+def _generator(scenario: Scenario, stream: Stream) -> np.random.Generator:
+    return np.random.default_rng([scenario.seed % 2**64, stream])
