@@ -16,3 +16,8 @@ class Placement:
     status: str = "feasible"
     seconds: float = 0.0
     prices: Floats | None = None  # K: objective gained by one more byte of each cache
+    collaborative: bool = True  # False: misses go to the origin, never to peers
+    # Under the reward objective these two take the place of `bound`, which is then None.
+    reward: float | None = None
+    reward_bound: float | None = None  # a proven upper bound on reward
+    ratio: float | None = None  # the proven share of the best saving over empty caches

@@ -19,13 +19,18 @@ class Shares:
     parts: Floats
 
 
-def station_shares(problem: Problem, stored: Floats, station: int, whole: float = 1.0) -> Shares:
-    """Where `station` takes each item from. For exact sums, give `stored` in chunks and `whole` chunks."""
+def station_shares(
+    problem: Problem, stored: Floats, station: int, whole: float = 1.0, *, collaborative: bool = True
+) -> Shares:
+    """Where `station` takes each item from. For exact sums, give `stored` in chunks and `whole` chunks.
+
+    Without collaboration, what its own cache lacks comes from the origin.
+    """
     origin = len(problem.stations)
     wanted: Ints = np.arange(len(problem.sizes))
     missing = np.full(len(wanted), float(whole))
     items, sources, parts = [], [], []
-    for source in problem.source_order[station]:
+    for source in problem.source_order[station] if collaborative else (station, origin):
         taken = missing if source == origin else np.minimum(missing, stored[source, wanted])
         used = taken > 0
         items.append(wanted[used])

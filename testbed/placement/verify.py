@@ -1,0 +1,71 @@
+"""Checks and prices placements. It shares no code with the solvers."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from testbed.model.arrays import Floats, Ints
+from testbed.model.placement import Placement
+from testbed.model.problem import Problem
+from testbed.model.routing import station_shares
+from topologies.files.errors import InputError
+
+# A part such as 1/3 has no exact float, so partial items are forgiven their last bits. Whole ones never are.
+FLOAT_ROUNDING = 1 - Fraction(1, 2**50)
+
+
+def overflow(parts: Floats, sizes: Ints, capacity: int) -> int:
+    """The bytes by which one cache's contents exceed its capacity; 0 if they fit."""
+    partial = (parts > 0) & (parts < 1)
+    partial_bytes = Fraction(math.fsum(parts[partial] * sizes[partial])) * FLOAT_ROUNDING
+    return max(0, sum(sizes[parts == 1].tolist()) + math.ceil(partial_bytes) - int(capacity))
+
+
+def overflow_message(station: str, excess: int, capacity: int) -> str:
+    return f"station {station!r} holds {capacity + excess:,} bytes, over its capacity of {capacity:,}"
+
+
+def verify(problem: Problem, stored: ArrayLike) -> Floats:
+    """`stored` as a K x N array of floats. Raises InputError unless it is a feasible placement."""
+    try:
+        parts = np.asarray(stored).astype(np.float64, casting="same_kind", copy=False)
+    except (TypeError, ValueError):
+        raise InputError(f"a placement is an array of numbers, not this {type(stored).__name__}") from None
+    if parts.shape != problem.rates.shape:
+        raise InputError(f"a placement is stations x items, {problem.rates.shape}, not {parts.shape}")
+    for station, row, capacity in zip(problem.stations, parts, problem.capacities.tolist(), strict=True):
+        wrong = np.flatnonzero(~((row >= 0) & (row <= 1)))
+        if len(wrong):
+            item = problem.items[wrong[0]]
+            raise InputError(f"station {station!r} holds {row[wrong[0]]} of item {item!r}; a part is 0 to 1")
+        if excess := overflow(row, problem.sizes, capacity):
+            raise InputError(overflow_message(station, excess, capacity))
+    return parts
+
+
+def priced(problem: Problem, scheme: str, stored: ArrayLike, collaborative: bool = True) -> Placement:
+    """A verified placement with its byte_hops and, if the problem has rewards, its reward."""
+    parts = verify(problem, stored)
+    byte_hops = reward = 0.0
+    for station in range(len(problem.stations)):
+        shares = station_shares(problem, parts, station, collaborative=collaborative)
+        requests = problem.rates[station, shares.items] * shares.parts
+        byte_hops += np.sum(requests * problem.sizes[shares.items] * problem.hops[station, shares.sources])
+        if problem.rewards is not None:
+            reward += np.sum(requests * problem.rewards[station, shares.sources])
+    return Placement(
+        scheme,
+        parts,
+        float(byte_hops),
+        collaborative=collaborative,
+        reward=None if problem.rewards is None else float(reward),
+    )
+
+
+def evaluate(problem: Problem, stored: ArrayLike, collaborative: bool = True) -> float:
+    """The byte_hops of a feasible placement."""
+    return priced(problem, "custom", stored, collaborative).byte_hops
