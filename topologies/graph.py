@@ -24,3 +24,4 @@ class Backhaul:
     stations: tuple[str, ...] | None = None  # the default stations; None means every node
     positions: dict[str, tuple[float, float]] = field(default_factory=dict)  # longitude, latitude
     skipped: dict[str, int] = field(default_factory=dict)  # what was merged or dropped, by reason
+    notes: tuple[str, ...] = ()  # what the reader had to assume

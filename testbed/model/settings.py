@@ -12,6 +12,9 @@ class TopologySettings:
     size: int = 15
     file: Path | None = None
     name: str | None = None
+    # Of a file of site coordinates: how many sites to take, and around which latitude and longitude.
+    nearest: int | None = None
+    center: tuple[float, float] | None = None
     stations: tuple[str, ...] | None = None
     gateway: str | None = None
     origin_hops: int = 14
@@ -44,6 +47,9 @@ class WorkloadSettings:
     trace: Path | None = None
     warmup: float | None = None  # below 1 a share of the requests, else a count
     train: float | None = None  # likewise
+    limit: int | None = None  # read only this many requests of the trace
+    columns: dict[str, str] | None = None  # a role, such as "item", to the trace's or demand's column
+    clients: Path | None = None  # a client-to-station table; a file, so that no client is ever named here
 
 
 @dataclass(frozen=True)

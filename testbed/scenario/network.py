@@ -1,0 +1,68 @@
+"""The Network that a scenario's [topology] describes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from testbed.model.network import Network, node_distances
+from testbed.model.settings import TopologySettings
+from topologies.files import limits
+from topologies.files.errors import InputError, located, quoted
+from topologies.files.labels import Labels
+from topologies.generators import generate
+from topologies.graph import Backhaul, Link
+
+
+def load_backhaul(settings: TopologySettings) -> Backhaul:
+    if settings.file is not None:
+        from topologies.read import read_topology
+
+        return read_topology(settings.file, settings.nearest, settings.center)
+    if settings.name is not None:
+        from topologies.named import named_topology
+
+        return named_topology(settings.name)
+    return generate(settings.kind, settings.size)
+
+
+def build_network(settings: TopologySettings) -> Network:
+    backhaul = load_backhaul(settings)
+    backhaul = replace(backhaul, links=tuple(_with_defaults(link, settings) for link in backhaul.links))
+    nodes = Labels(backhaul.nodes, "node")
+    stations = _stations(settings, backhaul, nodes)
+    if settings.gateway is None:
+        distances = node_distances(backhaul)[[nodes.number(station) for station in stations]]
+        totals = distances.sum(axis=0)
+        # Among equals a plain switch wins, so that the hub is the gateway of a star of any size.
+        best = [backhaul.nodes[number] for number in np.flatnonzero(totals == totals.min())]
+        gateway = min(best, key=set(stations).__contains__)
+        if settings.file is None and settings.name is None and "hub" in backhaul.nodes and len(stations) == 1:
+            gateway = "hub"
+    else:
+        with located("topology.gateway"):
+            gateway = nodes.label(settings.gateway)
+    origin = "origin"
+    while origin in backhaul.nodes:
+        origin += "*"
+    conditions = (settings.origin_bandwidth, settings.origin_delay, settings.origin_loss)
+    return Network(backhaul, stations, Link(gateway, origin, settings.origin_hops, *conditions))
+
+
+def _with_defaults(link: Link, settings: TopologySettings) -> Link:
+    missing = [name for name in ("bandwidth", "delay", "loss") if getattr(link, name) is None]
+    return replace(link, **{name: getattr(settings, name) for name in missing})
+
+
+def _stations(settings: TopologySettings, backhaul: Backhaul, nodes: Labels) -> tuple[str, ...]:
+    stations = backhaul.stations or backhaul.nodes
+    if settings.stations is not None:
+        with located("topology.stations"):
+            stations = tuple(map(nodes.label, settings.stations))
+            if len(set(stations)) < len(stations):
+                raise InputError(f"{quoted(max(stations, key=stations.count))} is listed twice")
+    if len(stations) > limits.STATIONS:
+        cause = f"{len(stations):,} stations are over the limit of {limits.STATIONS:,}: set topology.stations"
+        raise InputError(cause, settings.file)
+    return stations
