@@ -1,0 +1,1 @@
+"""Sets a machine up, and checks it. Needs only the standard library."""

@@ -1,0 +1,119 @@
+"""RaptorQ (RFC 6330) through the `raptorq` package. Each stripe is one source block."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from functools import lru_cache, reduce
+from operator import xor
+
+from raptorq import Decoder, Encoder
+
+from testbed.coding.field import inverse, times
+from testbed.coding.striped import Code
+
+STRIPE_BYTES = 1 << 19
+WIDEST_SYMBOL = 1 << 15  # the package's limit is just under 64 KiB
+ALIGNMENT = 8  # the package rounds a symbol's length down to this
+HEADER_BYTES = 4  # of a packet: the block's number, always 0 here, and the symbol's id
+
+# The package emits repair symbols only in order from the first, so symbol 100,000 would cost 100,000
+# symbols. But every symbol is an xor of the block's intermediate symbols, which have only 10 to 16 more
+# degrees of freedom over GF(2) than the source symbols. The source symbols and this many repair symbols
+# span them with a wide margin, and so any later symbol is an xor of those.
+EARLY_REPAIRS = 64
+
+
+class RaptorCode(Code):
+    def _symbol_bytes(self) -> int:
+        return min(WIDEST_SYMBOL, _aligned(STRIPE_BYTES // self.chunks + 1))
+
+    def _repair(self, sources: list[bytes], ids: tuple[int, ...]) -> list[bytes]:
+        recipes = [_recipe(self.chunks, number) for number in ids]
+        early = _first_symbols(sources, max(max(recipe, default=0) for recipe in recipes) + 1)
+        terms = {term for recipe in recipes if len(recipe) > 1 for term in recipe}
+        values = {term: int.from_bytes(early[term], "little") for term in terms}
+        return [
+            early[recipe[0]]
+            if len(recipe) == 1
+            else reduce(xor, map(values.__getitem__, recipe), 0).to_bytes(len(sources[0]), "little")
+            for recipe in recipes
+        ]
+
+    def _recover(
+        self, ids: tuple[int, ...], symbols: list[bytes], lost: Collection[int]
+    ) -> list[bytes] | None:
+        return _solve(self.chunks, len(symbols[0]), zip(ids, symbols, strict=True), lost)
+
+
+def _aligned(width: int) -> int:
+    return width + -width % ALIGNMENT
+
+
+def _first_symbols(sources: list[bytes], count: int) -> list[bytes]:
+    """The symbols with ids from 0 up to at least `count`."""
+    width = len(sources[0])
+    padded = _aligned(width)  # zero columns code to zero columns, so they are never stored or sent
+    encoder = Encoder.with_defaults(b"".join([symbol.ljust(padded, b"\0") for symbol in sources]), padded)
+    repairs = encoder.get_encoded_packets(max(0, count - len(sources)))[len(sources) :]
+    return sources + [packet[HEADER_BYTES : HEADER_BYTES + width] for packet in repairs]
+
+
+def _solve(
+    chunks: int, width: int, symbols: Iterable[tuple[int, bytes]], wanted: Iterable[int]
+) -> list[bytes] | None:
+    padded = _aligned(width)
+    padding = bytes(padded - width)
+    decoder = Decoder.with_defaults(chunks * padded, padded)
+    for number, symbol in symbols:
+        block = decoder.decode(b"".join((number.to_bytes(HEADER_BYTES, "big"), symbol, padding)))
+        if block is not None:
+            return [block[source * padded : source * padded + width] for source in wanted]
+    return None
+
+
+@lru_cache(maxsize=1 << 14)
+def _recipe(chunks: int, number: int) -> tuple[int, ...]:
+    """The early symbols whose xor is symbol `number`."""
+    if number < chunks + EARLY_REPAIRS:
+        return (number,)
+    rest, terms = _eliminate(_early_basis(chunks), int.from_bytes(_coefficients(chunks, number), "little"), 0)
+    assert not rest, "the early symbols span every symbol"
+    return tuple(term for term in range(terms.bit_length()) if terms >> term & 1)
+
+
+def _unit_symbols(chunks: int) -> list[bytes]:
+    """Source symbols that make every coded symbol spell out its own coefficients."""
+    return [(1 << 8 * source).to_bytes(chunks, "little") for source in range(chunks)]
+
+
+@lru_cache(maxsize=8)
+def _early_basis(chunks: int) -> dict[int, tuple[int, int]]:
+    """The early symbols' coefficients in echelon form over GF(2): top bit -> (row, mask of its symbols)."""
+    basis: dict[int, tuple[int, int]] = {}
+    for number, symbol in enumerate(_first_symbols(_unit_symbols(chunks), chunks + EARLY_REPAIRS)):
+        row, terms = _eliminate(basis, int.from_bytes(symbol, "little"), 1 << number)
+        if row:
+            basis[row.bit_length()] = row, terms
+    return basis
+
+
+def _eliminate(basis: dict[int, tuple[int, int]], row: int, terms: int) -> tuple[int, int]:
+    while pivot := basis.get(row.bit_length()):
+        row, terms = row ^ pivot[0], terms ^ pivot[1]
+    return row, terms
+
+
+def _coefficients(chunks: int, number: int) -> bytes:
+    """The GF(256) weight g of each source symbol in symbol `number`, found by the decoder, which takes any id.
+
+    Told that this symbol is unit k and given the other units, it finds source k to be g / g[k], except
+    for 1 / g[k] in column k. It fails where g[k] is 0.
+    """
+    units = _unit_symbols(chunks)
+    for k, unit in enumerate(units):
+        ids = [*range(k), number, *range(k + 1, chunks)]
+        solved = _solve(chunks, chunks, zip(ids, units, strict=True), [k])
+        if solved is not None:
+            ratios = solved[0]
+            return (ratios[:k] + unit[k : k + 1] + ratios[k + 1 :]).translate(times(inverse(ratios[k])))
+    return bytes(chunks)

@@ -1,0 +1,133 @@
+"""Turns a placement's fractions into whole chunks, within every capacity."""
+
+from __future__ import annotations
+
+import heapq
+from dataclasses import replace
+
+import numpy as np
+
+from testbed.model.arrays import Floats, Ints
+from testbed.model.placement import Placement
+from testbed.model.problem import Problem
+from testbed.model.routing import station_shares
+from testbed.placement.verify import evaluate
+
+NOISE = 1e-6  # of an item: a solver's 0.4999999 means a half
+SHORTLIST = 4096  # additions weighed one by one, between two passes over all of them
+
+
+def round_to_chunks(problem: Problem, placement: Placement, chunks: int) -> Placement:
+    """The placement with every part a multiple of 1 / chunks, priced again.
+
+    A station that has room to round all its parts up does so, which never adds cost. Any other rounds
+    down, and spends its room on the chunks that save most for each byte.
+    """
+    exact = np.clip(placement.stored, 0, 1) * chunks
+    nearest = np.rint(exact)
+    exact = np.where(np.abs(exact - nearest) <= NOISE * chunks, nearest, exact)
+    counts = np.ceil(exact).astype(np.int64)
+    full = [station for station in range(len(counts)) if _room(problem, counts, station, chunks) < 0]
+    if full:
+        counts[full] = np.floor(exact[full])
+        for station in full:
+            _shed(problem, counts, station, chunks)
+        _fill(problem, counts, full, chunks)
+    stored = counts / chunks
+    return replace(placement, stored=stored, byte_hops=evaluate(problem, stored))
+
+
+def _room(problem: Problem, counts: Ints, station: int, chunks: int) -> int:
+    """Free space in units of 1 / chunks of a byte, in which a chunk weighs its item's size. Exact."""
+    held = np.flatnonzero(counts[station])
+    used = counts[station, held].astype(object) @ problem.sizes[held].astype(object)
+    return int(problem.capacities[station]) * chunks - int(used)
+
+
+def _demand(problem: Problem) -> Floats:
+    """K x N: the weight of each station's costs, for each byte stored. Rewards count requests, not bytes."""
+    return problem.rates if problem.rewards is None else problem.rates / np.maximum(problem.sizes, 1)
+
+
+def _savings(problem: Problem, counts: Ints, stations: list[int], chunks: int) -> Floats:
+    """For each of `stations` and each item, what one more chunk saves for each byte.
+
+    It takes the place of the dearest chunk of every station that it is nearer to.
+    """
+    parts = counts.astype(np.float64)
+    savings = np.zeros((len(stations), len(problem.sizes)))
+    for user, (demand, costs) in enumerate(zip(_demand(problem), problem.costs, strict=True)):
+        shares = station_shares(problem, parts, user, chunks)
+        dearest = np.full(len(demand), -np.inf)
+        np.maximum.at(dearest, shares.items, costs[shares.sources])
+        savings += demand * np.maximum(dearest - costs[stations, None], 0)
+    return savings
+
+
+def _shed(problem: Problem, counts: Ints, station: int, chunks: int) -> None:
+    """Drop the least useful chunks of a station that a solver's tolerance left over its capacity."""
+    while (room := _room(problem, counts, station, chunks)) < 0:
+        held = np.flatnonzero(counts[station])
+        fewer = counts.copy()
+        fewer[station, held] -= 1
+        losses = _savings(problem, fewer, [station], chunks)[0, held]
+        for item in held[np.argsort(losses, kind="stable")]:
+            counts[station, item] -= 1
+            room += int(problem.sizes[item])
+            if room >= 0:
+                break
+
+
+def _fill(problem: Problem, counts: Ints, stations: list[int], chunks: int) -> None:
+    """Add chunks at `stations` while any fits and saves something, best saving for each byte first.
+
+    Savings only fall as chunks are added, so an old figure is an upper bound, and only the best is renewed.
+    """
+    rooms = [_room(problem, counts, station, chunks) for station in stations]
+    savings = _savings(problem, counts, stations, chunks)
+    demand = _demand(problem)
+    while True:
+        for row, room in enumerate(rooms):
+            savings[row, problem.sizes > min(room, np.iinfo(np.int64).max)] = 0
+        shortlist, cutoff = _best_cells(savings)
+        if not shortlist:
+            return
+        while shortlist:
+            _, row, item = heapq.heappop(shortlist)
+            size = max(1, int(problem.sizes[item]))
+            if size > rooms[row]:
+                savings[row, item] = 0
+                continue
+            saving, run = _next_chunks(problem, counts[:, item], demand[:, item], stations[row], chunks)
+            if saving > 0 and saving >= (-shortlist[0][0] if shortlist else cutoff):
+                added = min(run, rooms[row] // size)
+                counts[stations[row], item] += added
+                rooms[row] -= added * size
+            savings[row, item] = saving
+            if saving > 0 and saving >= cutoff:
+                heapq.heappush(shortlist, (-saving, row, item))
+
+
+def _best_cells(savings: Floats) -> tuple[list[tuple[float, int, int]], float]:
+    """The largest positive savings as a heap, and a figure that none of the others exceeds."""
+    rows, items = np.nonzero(savings > 0)
+    values = savings[rows, items]
+    length = max(SHORTLIST, savings.size // 64)
+    cutoff = 0.0
+    if len(values) > length:
+        best = np.argpartition(values, -length)[-length:]
+        rows, items, values, cutoff = rows[best], items[best], values[best], float(values[best[0]])
+    return sorted(zip((-values).tolist(), rows.tolist(), items.tolist(), strict=True)), cutoff
+
+
+def _next_chunks(
+    problem: Problem, held: Ints, demand: Floats, station: int, chunks: int
+) -> tuple[float, int]:
+    """What one more chunk of an item at `station` saves for each byte, and how many in a row save that."""
+    users = np.arange(len(held))
+    reach = np.append(held, chunks)[problem.source_order].cumsum(axis=1)
+    last = (reach >= chunks).argmax(axis=1)
+    saved = demand * (problem.costs[users, problem.source_order[users, last]] - problem.costs[:, station])
+    helped = saved > 0
+    nearer = np.where(last > 0, reach[users, last - 1], 0)
+    return float(saved[helped].sum()), chunks - int(nearer[helped].max(initial=0))
