@@ -13,8 +13,8 @@ REQUIREMENTS = [
     "numpy>=1.26,<3",
     "os-ken>=4,<6",
     "pulp>=3,<4",
-    # It has wheels for x86-64 only, and needs Rust elsewhere.
-    "raptorq>=2,<3; platform_machine in 'x86_64 AMD64' and sys_platform == 'linux'",
+    # It has wheels for Linux on x86-64 only, and needs Rust elsewhere.
+    "raptorq>=2,<3; platform_machine == 'x86_64' and sys_platform == 'linux'",
     "requests>=2.28,<3",
     "rich>=13,<16",
     "scipy>=1.11,<2",

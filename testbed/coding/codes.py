@@ -39,7 +39,7 @@ def _code_class(name: str) -> type[Code]:
         except ImportError as error:
             raise CellcacheError(
                 f"RaptorQ is not available ({error}): use --set coding.code=rlnc, "
-                "or `pip install raptorq`, which needs Rust on processors other than x86-64"
+                "or `pip install raptorq`, which needs Rust except on Linux on x86-64"
             ) from error
         return RaptorCode
     raise InputError(f"unknown code {name!r}{suggestion(name, CODES)}; the codes are {', '.join(CODES)}")

@@ -104,7 +104,7 @@ def _eliminate(basis: dict[int, tuple[int, int]], row: int, terms: int) -> tuple
 
 
 def _coefficients(chunks: int, number: int) -> bytes:
-    """The GF(256) weight g of each source symbol in symbol `number`, found by the decoder, which takes any id.
+    """The GF(256) weight g of each source symbol in symbol `number`, from the decoder: it takes any id.
 
     Told that this symbol is unit k and given the other units, it finds source k to be g / g[k], except
     for 1 / g[k] in column k. It fails where g[k] is 0.

@@ -1,0 +1,122 @@
+"""The checks behind `cellcache doctor`. Each tries the thing itself, in throwaway namespaces."""
+
+from __future__ import annotations
+
+import platform
+import subprocess
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from testbed.bootstrap import machine
+
+# A module to import for each package.
+MODULES = {
+    "highspy": "highspy",
+    "httptools": "httptools",
+    "matplotlib": "matplotlib",
+    "mininet": "mininet.net",
+    "numba": "numba",
+    "numpy": "numpy",
+    "os-ken": "os_ken.ofproto.ofproto_v1_3_parser",
+    "pulp": "pulp",
+    "requests": "requests",
+    "rich": "rich",
+    "scipy": "scipy",
+    "tomli": "tomli",
+    "tomli-w": "tomli_w",
+    "topohub": "topohub",
+    "uvloop": "uvloop",
+    "zstandard": "zstandard",
+}
+# In a process of its own, because a broken extension module can crash the one that imports it.
+IMPORT_EACH = """
+import importlib, sys
+for module in sys.argv[1:]:
+    try:
+        importlib.import_module(module)
+        print(module, flush=True)
+    except Exception:
+        pass
+"""
+OTHER_KERNEL = "use a distribution's stock kernel, or the virtual machine in vagrant/"
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    status: str  # "ok"; "limited": runs work, but lack something; "missing": they do not
+    detail: str
+    fix: str | None = None
+
+
+def check_machine() -> list[Check]:
+    checks = [Check("python", "ok", f"{platform.python_version()} at {sys.executable}"), *_python_packages()]
+    if sys.platform != "linux":
+        return [*checks, Check("system", "missing", sys.platform, machine.NOT_LINUX)]
+    checks.append(_programs("lab programs", machine.LAB_TOOLS, "missing"))
+    checks.append(_programs("prompt programs", machine.PROMPT_TOOLS, "limited"))
+    if not machine.is_root():
+        detail = "not root: `run` and `lab` need sudo, and so do the checks of the kernel"
+        return [*checks, Check("root", "limited", detail, machine.sudo_command())]
+    checks.append(Check("root", "ok", "yes"))
+    if all(map(machine.find_tool, ("unshare", "ip", "tc", "ovs-dpctl"))):
+        checks.extend(_kernel())
+    return checks
+
+
+def _python_packages() -> Iterator[Check]:
+    probe = [sys.executable, "-c", IMPORT_EACH, "raptorq", *MODULES.values()]
+    imported = subprocess.run(probe, stdin=subprocess.DEVNULL, capture_output=True, text=True).stdout.split()
+    missing = [package for package, module in MODULES.items() if module not in imported]
+    if missing:
+        yield Check(
+            "python packages", "missing", f"cannot import {', '.join(missing)}", _package_fix(missing)
+        )
+    else:
+        yield Check("python packages", "ok", f"all {len(MODULES)} import")
+    if "raptorq" in imported:
+        yield Check("raptorq", "ok", "imports")
+    elif not missing:
+        fix = f"--set coding.code=rlnc, or {sys.executable} -m pip install raptorq (may need Rust)"
+        yield Check("raptorq", "limited", "cannot be imported, so `coded` lacks its default code", fix)
+
+
+def _package_fix(packages: list[str]) -> str:
+    if Path(sys.argv[0]).name == "run.py":
+        return f"python3 {sys.argv[0]} setup"
+    # Mininet imports distutils, which setuptools provides.
+    names = " ".join([*packages, "setuptools"] if "mininet" in packages else packages)
+    return f"{sys.executable} -m pip install --force-reinstall {names}"
+
+
+def _programs(name: str, tools: Mapping[str, str], without: str) -> Check:
+    missing = machine.missing_tools(tools)
+    if missing:
+        return Check(name, without, f"cannot find {', '.join(missing)}", machine.install_advice(missing))
+    return Check(name, "ok", ", ".join(tools))
+
+
+def _kernel() -> Iterator[Check]:
+    refusal = machine.namespace_refusal()
+    if refusal:
+        yield Check("namespaces", "missing", refusal, machine.NAMESPACE_ADVICE)
+        return
+    yield Check("namespaces", "ok", "network, mount and PID namespaces are permitted")
+    if not machine.namespace_refusal(["ovs-dpctl", "add-dp", "probe"]):
+        yield Check("datapath", "ok", "the kernel's")
+    elif not machine.namespace_refusal(["ip", "tuntap", "add", "probe", "mode", "tap"]):
+        detail = "the kernel has no openvswitch module, so switches run in user space, more slowly"
+        yield Check("datapath", "limited", detail, OTHER_KERNEL)
+    else:
+        yield Check(
+            "datapath", "missing", "there is neither the openvswitch module nor /dev/net/tun", OTHER_KERNEL
+        )
+    for discipline, shapes in [("htb", "bandwidth"), ("netem", "delay and loss")]:
+        if machine.namespace_refusal(["tc", "qdisc", "add", "dev", "lo", "root", discipline]):
+            yield Check(
+                discipline, "limited", f"not in this kernel, so links cannot have {shapes}", OTHER_KERNEL
+            )
+        else:
+            yield Check(discipline, "ok", f"links can have {shapes}")
