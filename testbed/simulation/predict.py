@@ -81,6 +81,8 @@ def _hits(problem: Problem, policy: str, caches: Indices, items: Indices) -> NDA
     if len(problem.stations) == 1:
         return cache_hits(policy, items, problem.sizes, int(problem.capacities[0]))
     hits = np.empty(len(items), np.bool_)
-    for capacity, positions in zip(problem.capacities, _by_station(caches, len(problem.stations)), strict=True):
+    for capacity, positions in zip(
+        problem.capacities, _by_station(caches, len(problem.stations)), strict=True
+    ):
         hits[positions] = cache_hits(policy, items[positions], problem.sizes, int(capacity))
     return hits
