@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from testbed.report.files import Document
+from testbed.report.metrics import scheme_metrics
 from testbed.report.text import MISSING, counted, percent, quantity
 
 EVENT_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
@@ -25,12 +26,9 @@ EVENT_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
 def verdict(result: Document) -> tuple[str, str]:
     """One of valid, invalid, incomplete and simulated, and a sentence."""
     schemes = result["schemes"]
+    cause = result["stopped"] or "killed, or still going"
     cut_short = (
-        ""
-        if result["complete"]
-        else (
-            f"The run stopped after {counted(len(schemes), 'scheme')} ({result['stopped'] or 'killed, or still going'})."
-        )
+        "" if result["complete"] else (f"The run stopped after {counted(len(schemes), 'scheme')} ({cause}).")
     )
     if not result["valid"]:
         names = ", ".join(name for name, scheme in schemes.items() if not scheme["valid"])
@@ -74,13 +72,35 @@ def rounding_notes(result: Document) -> list[str]:
         placement = scheme["placement"]
         if placement and (rounding := placement["rounding"]):
             base = "the fractional placement" if placement["bound"] is None else "the LP bound"
-            cost = percent(rounding["cost"], 3)
-            if rounding["cost"] is None:
-                cost = f"{placement['byte_hops']:,.0f} byte-hops"
+            cost = (
+                f"{placement['byte_hops']:+,.0f}" if rounding["cost"] is None else f"{rounding['cost']:+.3%}"
+            )
             notes.append(
-                f"{name}: rounded to {counted(rounding['chunks'], 'chunk')} an item, {cost} above {base}"
+                f"{name}: rounded to {counted(rounding['chunks'], 'chunk')} an item, {cost} byte-hops against {base}"
             )
     return notes
+
+
+def scheme_table(result: Document) -> tuple[list[str], list[list[str]]]:
+    """A header and rows. A heading may have two lines."""
+    rows = []
+    for name, scheme in result["schemes"].items():
+        metrics = scheme_metrics(scheme)
+        row = {"scheme": name}
+        row |= {source: percent(share) for source, share in scheme["shares"].items()}
+        for ledger in ("predicted", "delivered", "wire") if result["emulated"] else ("predicted",):
+            row[f"byte-hops\n{ledger}"] = quantity(scheme["byte_hops"][ledger], digits=4)
+        row["energy\ntotal"] = quantity(metrics["energy_j"], "J")
+        row["energy\nbackhaul"] = quantity(metrics["backhaul_energy_j"], "J")
+        if scheme["saving"]:
+            row["saved vs\nlru, total"] = percent(metrics["total_saving"])
+            row["saved,\nbackhaul"] = percent(metrics["backhaul_saving"])
+        if result["emulated"]:
+            row["latency\np50"] = quantity(metrics["latency_p50_seconds"], "s")
+            row["latency\np99"] = quantity(metrics["latency_p99_seconds"], "s")
+            row["verdict"] = "valid" if scheme["valid"] else "INVALID"
+        rows.append(row)
+    return list(rows[0]) if rows else [], [list(row.values()) for row in rows]
 
 
 def event_table(result: Document) -> tuple[list[str], list[list[str]]]:

@@ -17,8 +17,8 @@ from testbed.model.output import give_to_caller, make_folder, write_text
 from testbed.placement.files import placement_document
 from testbed.report.files import FORMAT, Document, write_csv, write_json
 from testbed.report.metrics import METRICS, scheme_metrics
+from testbed.report.publish import publish_run
 from testbed.report.request_log import write_requests
-from testbed.report.run_page import run_page
 from testbed.report.summary import add_savings, describe_instance, describe_outcome, plain
 from testbed.report.text import file_stem, printable
 from testbed.scenario.load import scenario_toml
@@ -40,7 +40,7 @@ LINK_COLUMNS = ("scheme", "source", "target", "hops", "predicted_bytes", "delive
 
 
 class ResultsFolder:
-    """Without `bulk_files`, it leaves out the placements and the per-request and per-link CSVs."""
+    """Without `bulk_files`, it leaves out the report, the placements, and the request and link CSVs."""
 
     def __init__(self, out: Path | None, instance: Instance, emulated: bool, bulk_files: bool = True) -> None:
         self._instance, self._bulk_files = instance, bulk_files
@@ -83,7 +83,7 @@ class ResultsFolder:
     def finish(self) -> Document:
         self._result["complete"] = True
         self._save()
-        write_text(self.path / "report.html", run_page(self._result))
+        self._write_report()
         return self._result
 
     def abandon(self, cause: str) -> bool:
@@ -92,7 +92,7 @@ class ResultsFolder:
             self._result["stopped"] = cause
             with suppress(OSError):  # a full disk must not hide the first error
                 self._save()
-                write_text(self.path / "report.html", run_page(self._result))
+                self._write_report()
             return True
         if any(path.name != "scenario.toml" for path in self.path.iterdir()):
             return True  # the lab's logs say what went wrong
@@ -109,6 +109,10 @@ class ResultsFolder:
         rows = [[name, scheme["valid"], *scheme_metrics(scheme).values()] for name, scheme in schemes.items()]
         write_csv(self.path / "summary.csv", ["scheme", "valid", *METRICS], rows)
         self._write_scenario()
+
+    def _write_report(self) -> None:
+        if self._bulk_files:
+            publish_run(self._result, self.path)
 
     def _write_scenario(self) -> None:
         header = "".join(printable(f"# {name} {version}") + "\n" for name, version in self.versions.items())

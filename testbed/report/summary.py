@@ -34,7 +34,6 @@ def describe_instance(instance: Instance) -> Document:
                 [network.node_index[link.source], network.node_index[link.target], link.hops]
                 for link in network.backhaul.links
             ],
-            "positions": {node: list(place) for node, place in network.backhaul.positions.items()},
         },
         "workload": {
             "items": len(workload.items),

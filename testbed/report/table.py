@@ -8,10 +8,9 @@ from collections.abc import Sequence
 from rich.cells import cell_len
 from rich.console import Console
 
-from testbed.report import findings
+from testbed.report import findings, study_findings
 from testbed.report.files import Document
-from testbed.report.metrics import scheme_metrics
-from testbed.report.text import percent, printable, quantity
+from testbed.report.text import printable
 
 STYLES = {"valid": "bold green", "invalid": "bold red", "incomplete": "bold yellow", "simulated": "bold"}
 GAP = "  "
@@ -19,7 +18,7 @@ GAP = "  "
 
 def print_table(result: Document) -> None:
     print_line(findings.setting(result), "dim")
-    print_columns(*_scheme_table(result))
+    print_columns(*findings.scheme_table(result))
     if result["emulated"]:
         header, rows = findings.overhead_table(result)
         print_columns(["energy", *header[1:]], rows)
@@ -27,12 +26,7 @@ def print_table(result: Document) -> None:
     print_line("")
     for line in findings.rounding_notes(result):
         print_line(line)
-    for line in findings.warnings(result):
-        print_line(f"warning: {line}", "yellow")
-    for line in findings.problems(result):
-        print_line(f"problem: {line}", "red")
-    word, sentence = findings.verdict(result)
-    print_line(f"{word.upper()}. {sentence}", STYLES[word])
+    _print_verdict(findings.warnings(result), findings.problems(result), *findings.verdict(result))
 
 
 def print_line(line: str, style: str | None = None) -> None:
@@ -67,22 +61,16 @@ def _padded(cells: list[str], left: bool) -> list[str]:
     return [cell + space if left else space + cell for cell, space in zip(cells, spaces, strict=True)]
 
 
-def _scheme_table(result: Document) -> tuple[list[str], list[list[str]]]:
-    rows = []
-    for name, scheme in result["schemes"].items():
-        metrics = scheme_metrics(scheme)
-        row = {"scheme": name}
-        row |= {source: percent(share) for source, share in scheme["shares"].items()}
-        for ledger in ("predicted", "delivered", "wire") if result["emulated"] else ("predicted",):
-            row[f"byte-hops\n{ledger}"] = quantity(scheme["byte_hops"][ledger], digits=4)
-        row["energy\ntotal"] = quantity(metrics["energy_j"], "J")
-        row["energy\nbackhaul"] = quantity(metrics["backhaul_energy_j"], "J")
-        if scheme["saving"]:
-            row["vs lru\nsaved"] = percent(metrics["total_saving"])
-            row["backhaul\nsaved"] = percent(metrics["backhaul_saving"])
-        if result["emulated"]:
-            row["latency\np50"] = quantity(metrics["latency_p50_seconds"], "s")
-            row["latency\np99"] = quantity(metrics["latency_p99_seconds"], "s")
-            row["verdict"] = "valid" if scheme["valid"] else "INVALID"
-        rows.append(row)
-    return list(rows[0]) if rows else [], [list(row.values()) for row in rows]
+def print_study(study: Document, title: str, table: tuple[list[str], list[list[str]]]) -> None:
+    print_line(title, "dim")
+    print_columns(*table)
+    print_line("")
+    _print_verdict(study["warnings"], study["problems"], *study_findings.verdict(study))
+
+
+def _print_verdict(warnings: Sequence[str], problems: Sequence[str], word: str, sentence: str) -> None:
+    for line in warnings:
+        print_line(f"warning: {line}", "yellow")
+    for line in problems:
+        print_line(f"problem: {line}", "red")
+    print_line(f"{word.upper()}. {sentence}", STYLES[word])

@@ -1,0 +1,51 @@
+"""cellcache paper: the paper's figures 3 to 6."""
+
+from __future__ import annotations
+
+import argparse
+
+from testbed.cli import options
+from testbed.cli.sweep import add_study_arguments, exit_status, positive
+
+FIGURES = (3, 4, 5, 6)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--figure", action="append", type=int, choices=FIGURES, help="only this one; repeatable"
+    )
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="change the paper's scenario"
+    )
+    parser.add_argument(
+        "--seeds", type=positive, default=3, metavar="N", help="for each point of a curve (default: 3)"
+    )
+    parser.add_argument("--draws", type=positive, default=30, metavar="N", help="for the CDF (default: 30)")
+    parser.add_argument("--emulate", action="store_true", help="add points measured in the lab (needs root)")
+    add_study_arguments(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from testbed.cli.terminal import TerminalProgress
+    from testbed.experiment.paper import paper
+    from testbed.experiment.pools import choose_pool
+    from testbed.report.study_findings import paper_table
+    from testbed.report.table import print_study
+
+    with TerminalProgress() as progress:
+        document, path = paper(
+            arguments.set,
+            arguments.figure or FIGURES,
+            arguments.seeds,
+            arguments.draws,
+            arguments.emulate,
+            arguments.out,
+            choose_pool(arguments.jobs, arguments.scheduler, arguments.emulate, progress),
+            progress,
+        )
+        progress.say(f"results: {path} (figures as PNG, PDF and CSV; report.html)")
+    if arguments.json:
+        options.print_json(document)
+    else:
+        print_study(document, "Energy saved against LRU, simulated", paper_table(document))
+    return exit_status(document)

@@ -1,0 +1,129 @@
+"""The experiments behind the paper's figures 3 to 6."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from testbed.experiment.grid import Cell, grid
+from testbed.experiment.intervals import summarise
+from testbed.experiment.point import Point
+from testbed.experiment.pools import Pool
+from testbed.experiment.study import Study
+from testbed.model.progress import Progress
+from testbed.report.files import FORMAT, Document
+from testbed.report.publish import publish_paper
+from testbed.scenario.load import scenario_toml
+
+SCHEMES = ("lru", "local", "ip", "coded")
+# Enough that sampling noise is thinner than a line. The lab replays the scenario's usual number.
+SIMULATED_REQUESTS = "workload.requests=200000"
+
+
+@dataclass(frozen=True)
+class Curve:
+    key: str
+    simulated: tuple[str, ...]
+    emulated: tuple[str, ...]
+
+
+CURVES = {
+    3: Curve(
+        "cache.capacity",
+        ("0.5GB", "1GB", "2GB", "3GB", "5GB", "7.5GB", "10GB", "12.5GB", "15GB", "20GB"),
+        ("2GB", "5GB", "10GB"),
+    ),
+    4: Curve("topology.size", ("2", "5", "10", "15", "20", "25", "30", "40"), ("5", "15", "30")),
+    5: Curve("workload.zipf", ("0.2", "0.4", "0.6", "0.8", "1.0", "1.2", "1.4"), ("0.4", "0.8", "1.2")),
+}
+CDF_FIGURE = 6
+
+
+def paper(
+    overrides: Sequence[str],
+    figures: Sequence[int],
+    seeds: int,
+    draws: int,
+    emulate: bool,
+    out: Path | None,
+    pool: Pool,
+    progress: Progress,
+) -> tuple[Document, Path]:
+    """The curves average `seeds` seeds, and the CDF is over `draws`. The lab measures the first seed."""
+    groups: dict[int, list[tuple[Cell, list[Point]]]] = {number: [] for number in sorted(figures)}
+    for number, group in groups.items():
+        curve = CURVES.get(number)
+        for emulated in (False, True) if emulate else (False,):
+            varied = {curve.key: list(curve.emulated if emulated else curve.simulated)} if curve else {}
+            settings = overrides if emulated else [SIMULATED_REQUESTS, *overrides]
+            for cell in grid(None, settings, varied, 1 if emulated else seeds if curve else draws):
+                group.append((cell, [Point(scenario, SCHEMES, emulated) for scenario in cell.scenarios]))
+    labelled = [
+        (point, cell.label(point.scenario) + ", emulated" * point.emulated)
+        for group in groups.values()
+        for cell, points in group
+        for point in points
+    ]
+    study = Study("paper", labelled, out)
+    scenario = scenario_toml(grid(None, [SIMULATED_REQUESTS, *overrides], {}, 1)[0].scenarios[0])
+
+    def describe() -> Document:
+        rows = {
+            str(number): [
+                row
+                for cell, points in group
+                for row in (
+                    _cdf_rows(points, study) if number == CDF_FIGURE else _curve_rows(cell, points, study)
+                )
+            ]
+            for number, group in groups.items()
+        }
+        return {"format": FORMAT, "emulated": emulate, **study.state(), "scenario": scenario, "figures": rows}
+
+    return study.run(
+        pool, describe, lambda document: publish_paper(document, study.path), progress
+    ), study.path
+
+
+def _curve_rows(cell: Cell, points: Sequence[Point], study: Study) -> list[Document]:
+    runs = [
+        {
+            scheme: {
+                "total_j_per_request": metrics["energy_j"] / metrics["requests"],
+                "backhaul_j_per_request": metrics["backhaul_energy_j"] / metrics["requests"],
+                "total_saving": metrics["total_saving"],
+                "backhaul_saving": metrics["backhaul_saving"],
+            }
+            for scheme, metrics in study.records[point.id].metrics.items()
+        }
+        for point in points
+    ]
+    return [{**cell.values, "source": _source(points[0]), **row} for row in summarise(runs)]
+
+
+def _cdf_rows(points: Sequence[Point], study: Study) -> list[Document]:
+    rows = []
+    for scheme in SCHEMES[1:]:
+        for part in ("total", "backhaul"):
+            savings = {
+                point.scenario.seed: study.records[point.id].metrics.get(scheme, {}).get(f"{part}_saving")
+                for point in points
+            }
+            ratios = sorted((1 - saving, seed) for seed, saving in savings.items() if saving is not None)
+            rows += [
+                {
+                    "source": _source(points[0]),
+                    "scheme": scheme,
+                    "metric": f"{part}_over_lru",
+                    "seed": seed,
+                    "ratio": ratio,
+                    "cdf": rank / len(ratios),
+                }
+                for rank, (ratio, seed) in enumerate(ratios, 1)
+            ]
+    return rows
+
+
+def _source(point: Point) -> str:
+    return "measured" if point.emulated else "simulated"

@@ -1,0 +1,114 @@
+"""Where points run: in local processes, or on a Dask cluster. Each yields replies as they finish."""
+
+from __future__ import annotations
+
+import os
+import queue
+import threading
+import warnings
+from collections.abc import Callable, Generator, Sequence
+from pathlib import Path
+from typing import Any
+
+from testbed.experiment.point import Point
+from testbed.experiment.worker import Worker
+from testbed.model.progress import Progress
+from testbed.report.files import Document
+from topologies.files.errors import CellcacheError
+
+Replies = Generator[tuple[Point, Document], None, None]
+Pool = Callable[[Sequence[Point]], Replies]
+CONNECT_SECONDS = 10
+
+
+def choose_pool(jobs: int | None, scheduler: str | None, emulated: bool, progress: Progress) -> Pool:
+    if scheduler is not None:
+        return lambda points: cluster_replies(points, scheduler, progress)
+    if emulated:
+        from testbed.bootstrap.machine import require_lab
+
+        require_lab()
+    return lambda points: local_replies(points, jobs)
+
+
+def local_replies(points: Sequence[Point], jobs: int | None) -> Replies:
+    """By default a process for each core, but one lab at a time: neighbours would distort its latencies."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    yield from _in_processes([point for point in points if not point.emulated], jobs or cores)
+    yield from _in_processes([point for point in points if point.emulated], jobs or 1)
+
+
+def _in_processes(points: Sequence[Point], jobs: int) -> Replies:
+    waiting = list(reversed(points))
+    finished: queue.SimpleQueue[tuple[Worker, Point, Document]] = queue.SimpleQueue()
+    workers: set[Worker] = set()
+
+    def start_next(worker: Worker) -> None:
+        workers.add(worker)
+        point = waiting.pop()
+        job = point.job()
+        threading.Thread(target=lambda: finished.put((worker, point, worker.run(job))), daemon=True).start()
+
+    try:
+        for _ in range(min(jobs, len(points))):
+            start_next(Worker())
+        for _ in points:
+            worker, point, reply = finished.get()
+            yield point, reply
+            if not worker.alive or not waiting:
+                worker.close()
+                workers.remove(worker)
+            if waiting:
+                start_next(worker if worker in workers else Worker())
+    finally:
+        for worker in workers:
+            worker.close()
+
+
+def cluster_replies(points: Sequence[Point], address: str, progress: Progress) -> Replies:
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise CellcacheError('--scheduler needs Dask: run `pip install ".[dask]"` in the checkout') from None
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise CellcacheError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        workers = len(client.nthreads())
+        progress.say(
+            f"cluster: {address}, " + (f"{workers} connected" if workers else "waiting for a worker")
+        )
+        contents: dict[Path, Any] = {}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            # A file travels as a task, which the scheduler keeps: scattered data would die with its worker.
+            for path in {path for point in points for path in point.files}:
+                contents[path] = client.submit(bytes, path.read_bytes(), pure=False)
+        futures = {
+            client.submit(run_shipped, point, [contents[path] for path in point.files], pure=False): point
+            for point in points
+        }
+        for future in as_completed(list(futures), loop=client.loop):
+            try:
+                reply = future.result()
+            except Exception as error:
+                reply = {"error": f"the cluster could not run it ({type(error).__name__}: {error})"}
+            yield futures.pop(future), reply
+            future.release()
+
+
+def run_shipped(point: Point, contents: Sequence[bytes]) -> Document:
+    """On a Dask worker: the point's files arrive with it, and nothing stays behind."""
+    worker = Worker()
+    try:
+        copies = {path: worker.scratch / str(number) / path.name for number, path in enumerate(point.files)}
+        for copy, content in zip(copies.values(), contents, strict=True):
+            copy.parent.mkdir()
+            copy.write_bytes(content)
+        reply = worker.run(point.with_files(copies.__getitem__).job())
+    finally:
+        worker.close()
+    for path, copy in copies.items() if "error" in reply else ():
+        reply["error"] = reply["error"].replace(str(copy), str(path))
+    return reply

@@ -1,0 +1,172 @@
+"""Bars in HTML and line charts in SVG."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from testbed.report.markup import Markup, div, tag
+from testbed.report.text import shortened
+
+SCHEME_COLOURS = {
+    "lru": "#6b778d",
+    "local": "#e8862a",
+    "ip": "#2f6fe4",
+    "fptas": "#9161dd",
+    "coded": "#10a37f",
+    "none": "#b3bbc9",
+    "lfu": "#b08b1e",
+    "fifo": "#a0624a",
+    "hash": "#d9488f",
+    "greedy": "#1fb0cf",
+}
+OTHER_COLOURS = ("#d6453d", "#7aa82c", "#5b4bb7", "#c779c9", "#2a7f86")
+# These often lie on the curve of `ip`, and would hide it.
+DASHES = {"coded": (3, 2), "fptas": (1, 2), "greedy": (4, 2)}
+WIDTH, HEIGHT = 580, 330
+LEFT, RIGHT, TOP, BOTTOM = 62, 24, 10, 44
+
+
+@dataclass(frozen=True)
+class Segment:
+    value: float
+    colour: str
+    title: str
+    text: str = ""
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    x: Sequence[float]
+    y: Sequence[float]
+    low: Sequence[float] = ()
+    high: Sequence[float] = ()
+
+
+@dataclass(frozen=True)
+class Axis:
+    title: str
+    ticks: dict[float, str]
+    low: float
+    high: float
+
+    def share(self, value: float) -> float:
+        return (value - self.low) / (self.high - self.low) if self.high > self.low else 0.5
+
+
+def scheme_colours(names: Iterable[str]) -> dict[str, str]:
+    names = list(names)
+    others = [name for name in names if name not in SCHEME_COLOURS]
+    return {
+        name: SCHEME_COLOURS.get(name) or OTHER_COLOURS[others.index(name) % len(OTHER_COLOURS)]
+        for name in names
+    }
+
+
+def legend(colours: dict[str, str]) -> Markup:
+    return div(
+        "legend", [tag("span", tag("i", style=f"background:{hue}"), name) for name, hue in colours.items()]
+    )
+
+
+def bar(segments: Sequence[Segment], full: float) -> Markup:
+    parts = [
+        tag("i", part.text, title=part.title, style=f"width:{part.value / full:.3%};background:{part.colour}")
+        for part in segments
+        if full > 0 and part.value > 0
+    ]
+    return div("bar", parts)
+
+
+def bar_rows(rows: Iterable[tuple[str, Markup, str, str]]) -> Markup:
+    """Each row is a name, its bar, its value and a remark."""
+    cells = [
+        [
+            tag("span", name, class_="name", title=name),
+            drawn,
+            tag("span", value, class_="value"),
+            tag("span", aside, class_="aside"),
+        ]
+        for name, drawn, value, aside in rows
+    ]
+    return div("bars", cells)
+
+
+def linear_axis(title: str, low: float, high: float, label: Callable[[float], str]) -> Axis:
+    """About five round ticks that enclose the range."""
+    rough = (high - low or abs(high) or 1) / 5
+    power = 10.0 ** math.floor(math.log10(rough))
+    step = next(power * factor for factor in (1, 2, 2.5, 5, 10) if power * factor >= rough * 0.999)
+    first = math.floor(low / step + 1e-9)
+    ticks = [number * step for number in range(first, max(math.ceil(high / step - 1e-9), first + 1) + 1)]
+    return Axis(title, {tick: label(tick) for tick in ticks}, ticks[0], ticks[-1])
+
+
+def logarithmic_axis(title: str, low: float, high: float, label: Callable[[float], str]) -> Axis:
+    """For series given as log10 of their values, as `low` and `high` are."""
+    factors = (1, 2, 5) if high - low < 3 else (1,)
+    values = [
+        factor * 10.0**power for power in range(math.floor(low), math.ceil(high) + 1) for factor in factors
+    ]
+    first = max(value for value in values if math.log10(value) <= low + 1e-9)
+    last = min(value for value in values if math.log10(value) >= high - 1e-9)
+    ticks = {math.log10(value): label(value) for value in values if first <= value <= last}
+    return Axis(title, ticks, math.log10(first), math.log10(last))
+
+
+def line_chart(
+    series: Sequence[Series], across: Axis, up: Axis, points: bool = True, measured: Sequence[Series] = ()
+) -> list[Markup]:
+    """A legend and a chart. With `points`, each value is marked, with a whisker for its interval."""
+
+    def place(x: float, y: float) -> tuple[float, float]:
+        return LEFT + across.share(x) * (WIDTH - LEFT - RIGHT), TOP + (1 - up.share(y)) * (
+            HEIGHT - TOP - BOTTOM
+        )
+
+    def path(xs: Iterable[float], ys: Iterable[float]) -> str:
+        return " ".join("{:.1f},{:.1f}".format(*place(x, y)) for x, y in zip(xs, ys, strict=True))
+
+    parts = []
+    for tick, label in up.ticks.items():
+        y = place(across.low, tick)[1]
+        parts.append(tag("line", x1=LEFT, x2=WIDTH - RIGHT, y1=y, y2=y, class_="grid"))
+        parts.append(tag("text", label, x=LEFT - 8, y=y + 4, text_anchor="end"))
+    for tick, label in across.ticks.items():
+        text = [shortened(label, max(80 // len(across.ticks), 7)), tag("title", label)]
+        parts.append(
+            tag("text", text, x=place(tick, up.low)[0], y=HEIGHT - BOTTOM + 18, text_anchor="middle")
+        )
+    parts.append(tag("text", across.title, x=(LEFT + WIDTH - RIGHT) / 2, y=HEIGHT - 5, text_anchor="middle"))
+    colours = scheme_colours(line.name for line in (*series, *measured))
+    for line in series:
+        colour, dashes = colours[line.name], " ".join(str(2 * step) for step in DASHES.get(line.name, ()))
+        outline = {"points": path(line.x, line.y), "stroke": colour, "stroke_dasharray": dashes or None}
+        parts.append(tag("polyline", tag("title", line.name), class_="series", **outline))
+        for x, low, high in zip(line.x, line.low, line.high, strict=False):
+            parts.append(
+                tag("polyline", points=path((x, x), (low, high)), stroke=colour, stroke_width=5, opacity=0.35)
+            )
+        for x, y in zip(line.x, line.y, strict=True) if points else ():
+            centre = place(x, y)
+            parts.append(
+                tag(
+                    "circle",
+                    tag("title", f"{line.name}: {y:.4g}"),
+                    cx=centre[0],
+                    cy=centre[1],
+                    r=3,
+                    fill=colour,
+                )
+            )
+    for line in measured:
+        for x, y in map(place, line.x, line.y):
+            ring = f"fill:none;stroke:{colours[line.name]};stroke-width:1.6"
+            parts.append(tag("circle", tag("title", f"{line.name}, measured"), cx=x, cy=y, r=6, style=ring))
+    return [legend(colours), drawing(WIDTH, HEIGHT, f"{up.title} against {across.title}", parts)]
+
+
+def drawing(width: float, height: float, description: str, parts: object) -> Markup:
+    return tag("svg", parts, viewBox=f"0 0 {width:.0f} {height:.0f}", role="img", aria_label=description)

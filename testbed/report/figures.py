@@ -1,0 +1,94 @@
+"""The paper's figures as PNG and PDF."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Canvas
+from matplotlib.lines import Line2D
+
+from testbed.model.output import replacing
+from testbed.report.charts import DASHES, SCHEME_COLOURS, Series
+from testbed.report.curves import FIGURES, PARTS, figure_series
+from testbed.report.files import Document
+
+NAMES = {
+    "lru": "LRU",
+    "local": "non-collaborative (local)",
+    "ip": "collaborative (ip)",
+    "coded": "collaborative, coded",
+}
+MARKERS = {"lru": "s", "local": "^", "ip": "o", "coded": "x"}
+MEASURED: dict[str, Any] = {
+    "marker": "D",
+    "linestyle": "",
+    "markersize": 8,
+    "markerfacecolor": "none",
+    "markeredgewidth": 1.4,
+}
+INK, SOFT = "#182234", "#5d6a80"
+STYLE: Any = {
+    "font.size": 9.5,
+    "text.color": INK,
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.edgecolor": "#b9c2d2",
+    "axes.labelcolor": SOFT,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e9edf3",
+    "xtick.color": SOFT,
+    "ytick.color": SOFT,
+    "pdf.fonttype": 42,  # publishers refuse the default Type 3 fonts
+}
+
+
+def draw_figure(number: str, rows: list[Document], stem: Path) -> None:
+    figure = FIGURES[number]
+    with matplotlib.rc_context(STYLE):
+        canvas = Canvas(figsize=(9.6, 4.1), layout="constrained")
+        canvas.suptitle(f"Figure {number}. {figure.title}", x=0.008, ha="left", fontsize=12.5, weight="bold")
+        for axes, (part, title) in zip(canvas.subplots(1, 2, sharey=True), PARTS.items(), strict=True):
+            curves, measured = figure_series(figure, rows, part)
+            for curve in curves:
+                _draw_curve(axes, curve)
+            for points in measured:
+                axes.plot(points.x, points.y, color=SCHEME_COLOURS[points.name], zorder=4, **MEASURED)
+            axes.set_title(title, loc="left", fontsize=10)
+            axes.set_xlabel(figure.axis)
+            if figure.key is None:
+                axes.axvline(1, color=SCHEME_COLOURS["lru"], linewidth=1.8, label=NAMES["lru"])
+                axes.set_xlim(left=0)
+        first = canvas.axes[0]
+        first.set_ylim(bottom=0)
+        first.set_ylabel("share of draws" if figure.key is None else "joules a request")
+        handles = first.get_legend_handles_labels()[0]
+        if any(row["source"] == "measured" for row in rows):
+            handles.append(Line2D([], [], color=INK, label="measured", **MEASURED))
+        canvas.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False)
+        for suffix in ("png", "pdf"):
+            with replacing(stem.with_suffix(f".{suffix}")) as temporary:
+                canvas.savefig(temporary, format=suffix, dpi=160)
+
+
+def _draw_curve(axes: Axes, curve: Series) -> None:
+    colour = SCHEME_COLOURS[curve.name]
+    style: Any = (0, DASHES[curve.name]) if curve.name in DASHES else "-"
+    marker = MARKERS[curve.name] if curve.low else ""
+    axes.plot(
+        curve.x,
+        curve.y,
+        color=colour,
+        linestyle=style,
+        linewidth=1.8,
+        marker=marker,
+        markersize=4.5,
+        label=NAMES[curve.name],
+    )
+    if curve.low:
+        axes.fill_between(curve.x, curve.low, curve.high, color=colour, alpha=0.16, linewidth=0)

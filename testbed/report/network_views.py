@@ -1,0 +1,196 @@
+"""Pictures of one scheme on the network: each link's load, and who serves whom."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from rich.cells import cell_len
+
+from testbed.report.charts import drawing
+from testbed.report.files import Document
+from testbed.report.layout import node_places
+from testbed.report.markup import Markup, tag
+from testbed.report.text import percent, quantity, shortened
+
+SOURCE_COLOURS = {"local": "var(--local)", "peer": "var(--peer)", "origin": "var(--origin)"}
+WIDTH, HEIGHT, MARGIN = 580, 440, 38
+MOST_NODES = 600
+MOST_STATIONS = 100
+LETTER, LINE = 6.6, 13  # the room that a label takes
+
+
+class NetworkMap:
+    """One layout and one scale of loads for all schemes, so that their pictures compare."""
+
+    def __init__(self, result: Document) -> None:
+        network = result["network"]
+        self._names = [*network["nodes"], "origin"]
+        self._origin = len(network["nodes"])
+        number = {name: node for node, name in enumerate(network["nodes"])}
+        self._stations = {number[name]: station for station, name in enumerate(network["stations"])}
+        gateway = number[network["gateway"]]
+        self._links = [*network["links"], [gateway, self._origin, network["origin_hops"]]]
+        nodes = sorted(self._nearest(gateway))
+        row = {node: position for position, node in enumerate(nodes)}
+        edges = [(row[one], row[other]) for one, other, _ in self._links if one in row and other in row]
+        places = node_places(len(nodes), edges, row[gateway], (WIDTH - 2.6 * MARGIN, HEIGHT - 2 * MARGIN))
+        self._places = dict(zip(nodes, (places + np.array([1.3 * MARGIN, MARGIN])).tolist(), strict=True))
+        self._radius = min(max(56 / math.sqrt(len(nodes)), 2.5), 15.0)
+        self._labels = self._placed_labels()
+        loads = [sum(ways) for scheme in result["schemes"].values() for ways in scheme["link_bytes"]]
+        self.heaviest = max(loads, default=0)
+        self.left_out = len(self._names) - len(nodes)
+
+    def draw(self, scheme: Document) -> Markup:
+        links = [
+            self._link(link, ways)
+            for link, ways in zip(self._links, scheme["link_bytes"], strict=True)
+            if link[0] in self._places and link[1] in self._places
+        ]
+        nodes = [self._node(node, scheme["served"]) for node in self._places]
+        return drawing(WIDTH, HEIGHT, "The topology, with each link's load", [links, nodes, self._labels])
+
+    def _nearest(self, gateway: int) -> list[int]:
+        neighbours: dict[int, list[int]] = {}
+        for one, other, _ in reversed(self._links):
+            neighbours.setdefault(one, []).append(other)
+            neighbours.setdefault(other, []).append(one)
+        order, seen = [gateway], {gateway}
+        for node in order:
+            fresh = [other for other in neighbours[node] if other not in seen]
+            seen.update(fresh)
+            order.extend(fresh)
+        return order[:MOST_NODES]
+
+    def _link(self, link: list[int], ways: list[float]) -> Markup:
+        one, other, hops = link
+        (x1, y1), (x2, y2) = self._places[one], self._places[other]
+        load = math.sqrt(sum(ways) / self.heaviest) if self.heaviest else 0
+        title = (
+            f"{self._names[one]} to {self._names[other]}: {quantity(ways[0], 'B')}; "
+            f"back: {quantity(ways[1], 'B')}; hops: {hops}"
+        )
+        width = 1 + load * max(self._radius, 9)
+        colour = SOURCE_COLOURS["origin" if other == self._origin else "peer"] if load else "var(--radio)"
+        return tag(
+            "line",
+            tag("title", title),
+            **{"x1": x1, "y1": y1, "x2": x2, "y2": y2, "class_": "link", "stroke_linecap": "round"},
+            style=f"stroke:{colour};stroke-width:{width:.1f};opacity:{0.4 + load / 2:.2f}",
+            stroke_dasharray=None if load else "2 3",
+        )
+
+    def _node(self, node: int, served: list[list[float]]) -> Markup:
+        (x, y), radius, title = self._places[node], self._radius, self._names[node]
+        edge = "stroke:var(--card);stroke-width:2"
+        if node == self._origin:
+            square = {
+                "x": x - radius,
+                "y": y - radius,
+                "width": 2 * radius,
+                "height": 2 * radius,
+                "rx": radius / 3,
+            }
+            return tag("rect", tag("title", title), **square, style=f"fill:var(--origin);{edge}")
+        if node not in self._stations:
+            return tag(
+                "circle", tag("title", title), cx=x, cy=y, r=radius * 0.6, style=f"fill:var(--ink);{edge}"
+            )
+        sizes = served[self._stations[node]]
+        parts, start = [tag("circle", cx=x, cy=y, r=radius + 1, style=f"fill:var(--track);{edge}")], 0.0
+        for (source, colour), size in zip(SOURCE_COLOURS.items(), sizes, strict=True):
+            if size:
+                share = size / sum(sizes)
+                title += f", {percent(share, 0)} {source}"
+                arc = {
+                    "pathLength": 100,
+                    "stroke_dasharray": f"{100 * share:.1f} 100",
+                    "stroke_dashoffset": -start,
+                }
+                style = f"fill:none;stroke:{colour};stroke-width:{radius * 0.6:.1f}"
+                parts.append(tag("circle", cx=x, cy=y, r=radius * 0.7, **arc, style=style))
+                start += 100 * share
+        return tag(
+            "g", tag("title", title), parts, class_="station", transform=f"rotate(-90 {x:.2f} {y:.2f})"
+        )
+
+    def _placed_labels(self) -> list[Markup]:
+        """Each label takes its node's outermost free side. With none free, the tooltip must do."""
+        radius, labels = self._radius, []
+        taken = [(x, y, radius, radius) for x, y in self._places.values()]
+        for node in sorted(self._places, key=lambda node: (node != self._origin, node not in self._stations)):
+            (x, y), text = self._places[node], shortened(self._names[node], 16)
+            half_width, half_height = cell_len(text) * LETTER / 2, LINE / 2
+            across, up = radius + half_width + 4, radius + half_height + 2
+            sides = [(across, 0.0), (-across, 0.0), (0.0, up), (0.0, -up)]
+            sides += [(side * across * 0.85, level * up * 0.85) for side in (1, -1) for level in (1, -1)]
+            sides.sort(
+                key=lambda side: -(side[0] * (x - WIDTH / 2) + side[1] * (y - HEIGHT / 2)) / math.hypot(*side)
+            )
+            for left, top in ((x + right, y + down) for right, down in sides):
+                clear = all(
+                    abs(left - a) >= half_width + w or abs(top - b) >= half_height + h for a, b, w, h in taken
+                )
+                if clear and half_width <= left <= WIDTH - half_width:
+                    taken.append((left, top, half_width, half_height))
+                    labels.append(tag("text", text, x=left, y=top + 4, text_anchor="middle", class_="label"))
+                    break
+        return labels
+
+
+def traffic_matrix(stations: list[str], scheme: Document) -> Markup:
+    """A row for each station and a column for each source. Of many stations, the busiest."""
+    busiest = sorted(range(len(stations)), key=lambda station: -sum(scheme["served"][station]))
+    shown = sorted(busiest[:MOST_STATIONS])
+    names, origin = [*stations, "origin"], len(stations)
+    small = len(shown) > 30
+    margin = 10 + min(max(cell_len(names[station]) for station in [*shown, origin]), 12) * (
+        5 if small else LETTER
+    )
+    wide = min((WIDTH - margin - 40) / (len(shown) + 1.5), 100)
+    high = min((HEIGHT + 100 * small - margin) / len(shown), 100)
+    rows = {station: margin + high * row for row, station in enumerate(shown)}
+    columns = {station: margin + wide * column for column, station in enumerate(shown)}
+    columns[origin] = margin + wide * (len(shown) + 0.5)
+    gap = min(wide, high, 20) * 0.1
+    parts = [
+        tag(
+            "rect",
+            x=left,
+            y=margin,
+            width=width - gap,
+            height=high * len(shown) - gap,
+            rx=3,
+            style="fill:var(--track)",
+        )
+        for left, width in ((margin, wide * len(shown)), (columns[origin], wide))
+    ]
+    cells = [cell for cell in scheme["traffic"] if cell[0] in rows and cell[1] in columns]
+    largest = max((size for _, _, size in cells), default=0) or 1
+    for target, source, size in cells:
+        colour = SOURCE_COLOURS["origin" if source == origin else "local" if source == target else "peer"]
+        title = tag("title", f"{names[source]} to {names[target]}: {quantity(size, 'B')}")
+        box = {
+            "x": columns[source],
+            "y": rows[target],
+            "width": wide - gap,
+            "height": high - gap,
+            "rx": 1.5 * gap,
+        }
+        style = f"fill:{colour};opacity:{0.12 + 0.88 * math.sqrt(size / largest):.2f}"
+        parts.append(tag("rect", title, **box, class_="cell", style=style))
+        if wide >= 60:
+            centre = {"x": columns[source] + wide / 2, "y": rows[target] + high / 2 + 3}
+            parts.append(
+                tag("text", quantity(size, "B"), **centre, text_anchor="middle", style="fill:var(--ink)")
+            )
+    size_class = "small" if small else None
+    for station in [*shown[:: math.ceil(7.5 / high)], origin]:
+        text, x = shortened(names[station], 12), columns[station] + wide / 2
+        turn = f"translate({x:.1f} {margin - 6:.1f}) rotate({-70 if small else -45})"
+        parts.append(tag("text", text, transform=turn, class_=size_class))
+        if station != origin:
+            y = rows[station] + high / 2 + 3
+            parts.append(tag("text", text, x=margin - 6, y=y, text_anchor="end", class_=size_class))
+    return drawing(WIDTH, margin + high * len(shown) + 2, "Bytes from each source to each station", parts)

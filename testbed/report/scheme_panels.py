@@ -1,0 +1,75 @@
+"""The report's tab for each scheme."""
+
+from __future__ import annotations
+
+from testbed.report.charts import Segment, bar, legend
+from testbed.report.files import Document
+from testbed.report.markup import Markup, card, div, table, tabs, tag
+from testbed.report.network_views import MOST_STATIONS, SOURCE_COLOURS, NetworkMap, traffic_matrix
+from testbed.report.text import quantity, shortened
+
+STORE_PARTS = {
+    "sole_bytes": ("the only copy", "var(--local)"),
+    "replicated_bytes": ("also stored elsewhere", "var(--peer)"),
+    "coded_bytes": ("coded chunks", "var(--coded)"),
+}
+
+
+def scheme_tabs(result: Document, chosen: str) -> Markup:
+    network_map, stations = NetworkMap(result), result["network"]["stations"]
+    map_note = (
+        f"Width shows load, up to {quantity(network_map.heaviest, 'B')} over all schemes. "
+        "Rings show each station's sources."
+    )
+    if network_map.left_out:
+        map_note += f" The {network_map.left_out:,} nodes furthest from the gateway are only in links.csv."
+    matrix_note = "Bytes into each station (row) from each source (column). Darker is more."
+    if len(stations) > MOST_STATIONS:
+        matrix_note += f" These are the {MOST_STATIONS} busiest stations."
+    panels: dict[str, object] = {}
+    for name, scheme in result["schemes"].items():
+        loads = card("Load on each link", map_note, legend(SOURCE_COLOURS), network_map.draw(scheme))
+        matrix = card(
+            "Who serves whom", matrix_note, legend(SOURCE_COLOURS), traffic_matrix(stations, scheme)
+        )
+        panels[name] = [div("pair", loads, matrix), _stores(result["network"], scheme["placement"])]
+    return tabs("scheme", panels, chosen)
+
+
+def _stores(network: Document, placement: Document | None) -> Markup:
+    title = "What each station stores"
+    if placement is None:
+        return card(
+            title, "Online caches change with every miss, so they have no placement and no shadow prices."
+        )
+    header = ["station", "cache", "used", "items", "most requested here"]
+    rows: list[list[object]] = []
+    for name, capacity, store in zip(
+        network["stations"], network["capacities"], placement["stores"], strict=True
+    ):
+        parts = [
+            Segment(store[key], colour, f"{label}: {quantity(store[key], 'B')}")
+            for key, (label, colour) in STORE_PARTS.items()
+        ]
+        used = f"{quantity(sum(part.value for part in parts), 'B')} of {quantity(capacity, 'B')}"
+        top = [tag("code", shortened(item, 20), title=item) for item in store["top_items"]]
+        rows.append(
+            [
+                tag("span", shortened(name, 28), title=name),
+                bar(parts, capacity),
+                used,
+                f"{store['items']:,}",
+                top,
+            ]
+        )
+    note = "This scheme gives no shadow prices."
+    if prices := placement["prices"]:
+        joules = prices["unit"] == "J"
+        gain = "energy saved" if joules else "reward earned"
+        note = f"A shadow price is the {gain} by one more GB of that cache."
+        header += ["shadow price", "for one GB"]
+        highest = max(prices["per_gb"])
+        for row, price in zip(rows, prices["per_gb"], strict=True):
+            text = quantity(price, "J") if joules else f"{price:.4g}"
+            row += [bar([Segment(price, "var(--origin)", text)], highest), text]
+    return card(title, note, legend(dict(STORE_PARTS.values())), table(header, rows, "stores"))
