@@ -1,8 +1,13 @@
-"""The placement schemes by name."""
+"""The placement schemes by name, and the one way to run them: solve, then verify and price anew."""
 
 from __future__ import annotations
 
+import importlib
+import time
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,30 +15,101 @@ from testbed.model.placement import Placement
 from testbed.model.problem import Problem
 from testbed.model.progress import Progress
 from testbed.model.settings import SolverSettings
+from testbed.placement.checks import check_problem, check_settings
+from testbed.placement.plugins import UserScheme, installed_schemes, load_scheme, run_scheme
 from testbed.placement.verify import priced
 from topologies.files.errors import InputError, suggestion
 
-SCHEMES = ("none", "local", "greedy", "ip", "fptas", "fptas-paper", "coded")
+if TYPE_CHECKING:
+    from testbed.placement.search import Search
+
+# Named rather than imported, so that numba and HiGHS load only when something is solved.
+_SOLVERS = {
+    "local": ("baselines", "solve_local"),
+    "greedy": ("baselines", "solve_greedy"),
+    "ip": ("integer", "solve_ip"),
+    "fptas": ("integer", "solve_fptas"),
+    "fptas-paper": ("published", "solve_published"),
+    "coded": ("coded", "solve_coded"),
+}
+SCHEMES = ("none", *_SOLVERS)
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a solve. `placement` is the best one so far, verified, with its true bound."""
+
+    def __init__(self, placement: Placement) -> None:
+        super().__init__(placement)
+        self.placement = placement
 
 
 def check_scheme(name: str) -> None:
-    if name not in SCHEMES:
-        raise InputError(f"unknown scheme {name!r}{suggestion(name, SCHEMES)}")
+    """Raises InputError unless `name` is a placement scheme, ours or a user's."""
+    if name in SCHEMES:
+        return
+    known = [*SCHEMES, *installed_schemes()]
+    if ":" not in name and name not in known:
+        hint = suggestion(name.lower(), known)
+        raise InputError(f"unknown scheme {name!r}{hint}; placements: {', '.join(known)}, or module:function")
+    load_scheme(name)
 
 
 def solve(
-    problem: Problem, scheme: str, settings: SolverSettings | None = None, progress: Progress | None = None
+    problem: Problem,
+    scheme: str | UserScheme,
+    settings: SolverSettings | None = None,
+    progress: Progress | None = None,
 ) -> Placement:
-    """A first form: each station in turn takes the densest items, and nothing is claimed of the result."""
-    check_scheme(scheme)
-    stored = np.zeros(problem.rates.shape)
-    for station, room in enumerate(problem.capacities.tolist() if scheme != "none" else []):
-        worth = problem.rates[station]
-        if scheme != "local":
-            worth = worth + 5 * problem.rates.sum(axis=0) * (stored.sum(axis=0) < 1)
-        for item in np.argsort(-worth):
-            size = int(problem.sizes[item])
-            if size <= room or (scheme == "coded" and room > 1):
-                stored[station, item] = 1 if size <= room else (room - 1) / size
-                room -= min(size, room)
-    return replace(priced(problem, scheme, stored, scheme != "local"), status="feasible")
+    """The scheme's placement. Ctrl-C raises Interrupted, which carries the best one so far."""
+    settings, progress = settings or SolverSettings(), progress or Progress()
+    check_settings(settings)
+    check_problem(problem)
+    if callable(scheme) or scheme not in SCHEMES:
+        return _solve_users(problem, scheme)
+    empty = priced(problem, scheme, np.zeros(problem.rates.shape))
+    if scheme == "none" or not (problem.costs[:, -1] * problem.rates.any(axis=1)).any():
+        bound = empty.byte_hops if empty.reward is None else None
+        ratio = 1.0 if scheme.startswith("fptas") else None
+        prices = None if scheme == "none" else np.zeros(len(problem.stations))
+        return replace(
+            empty, bound=bound, reward_bound=empty.reward, status="optimal", prices=prices, ratio=ratio
+        )
+
+    progress.update("loading the solver (its first use compiles it)", 0, None)
+    solver = _ready(scheme)
+    from testbed.placement.conclude import conclude
+    from testbed.placement.search import OutOfTime, Search
+
+    search = Search(problem, scheme, settings, progress)
+    try:
+        solver(search)
+    except OutOfTime:
+        pass
+    except KeyboardInterrupt:
+        raise Interrupted(conclude(search, interrupted=True)) from None
+    return conclude(search, interrupted=False)
+
+
+def _solve_users(problem: Problem, scheme: str | UserScheme) -> Placement:
+    if callable(scheme):
+        name, function = getattr(scheme, "__name__", "custom"), scheme
+    else:
+        check_scheme(scheme)
+        name, function = scheme, load_scheme(scheme)
+    started = time.monotonic()
+    return replace(run_scheme(name, function, problem), seconds=time.monotonic() - started)
+
+
+@cache
+def _ready(scheme: str) -> Callable[[Search], None]:
+    """The scheme's function, after a toy problem has loaded its kernels: that is no part of a time limit."""
+    from testbed.placement.search import Search
+
+    module, function = _SOLVERS[scheme]
+    solver: Callable[[Search], None] = getattr(
+        importlib.import_module(f"testbed.placement.{module}"), function
+    )
+    rates, hops = np.array([[9.0, 5, 1, 3], [7, 2, 4, 1]]), np.array([[0.0, 2, 9], [2, 0, 9]])
+    toy = Problem(rates, np.array([2, 2, 3, 1]), np.array([3, 2]), hops, ("a", "b"), ("c", "d", "e", "f"))
+    solver(Search(toy, scheme, SolverSettings(gap=0.5, epsilon=0.5), Progress()))
+    return solver

@@ -1,0 +1,146 @@
+"""The ways of storing each item that the prices have made worth a look."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from testbed.model.arrays import Floats, Ints
+from testbed.placement.kernels import kernel
+from testbed.placement.objective import Objective
+from testbed.placement.pricing import Choices
+
+MOVES = 6  # neighbours for each item and round: a copy dropped, a copy added, and the rest moved
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Each column is a change to one item's row of `base`. They are sorted by item."""
+
+    base: Floats  # N x K
+    base_costs: Floats  # N
+    items: Ints
+    changes: sparse.csr_matrix  # columns x K, in parts
+    extra_costs: Floats
+
+    def take(self, which: Ints) -> Columns:
+        return Columns(
+            self.base, self.base_costs, self.items[which], self.changes[which], self.extra_costs[which]
+        )
+
+    def mixed(self, weights: Floats) -> Floats:
+        """N x K: the parts stored when each column has its weight. An item's weights add up to 1."""
+        shape = (len(self.base), len(self.items))
+        mixing = sparse.csr_matrix((weights, (self.items, np.arange(len(self.items)))), shape=shape)
+        parts = (mixing @ self.changes).toarray()
+        parts += self.base
+        return parts
+
+
+def first_of_each(items: Ints) -> Ints:
+    """Where each run of equal items starts."""
+    return np.flatnonzero(np.diff(items, prepend=-1))
+
+
+def extended(old: Columns | None, objective: Objective, choices: Choices, reach: Floats) -> Columns:
+    """`old` restated against `choices`, with those and the neighbours that prices within `reach` favour."""
+    base, base_costs = choices.parts, objective.item_costs(choices.parts)
+    count, stations = base.shape
+    moves, deltas = np.full((count, MOVES, 2), -1), np.empty((count, MOVES))
+    graph = (objective.costs, objective.costs_from, objective.origin, objective.capacities)
+
+    def work(rows: slice) -> None:
+        item = (objective.demand[rows], objective.sizes[rows], base[rows])
+        _neighbours(*graph, *item, choices.prices, reach, moves[rows], deltas[rows])
+
+    objective.each_slice(work, lightness=2)
+    items, slots = np.nonzero((moves[:, :, 0] >= 0) | (moves[:, :, 1] >= 0))
+    pairs = moves[items, slots]
+    rows, ends = np.nonzero(pairs >= 0)
+    moved = sparse.csr_matrix((2.0 * ends - 1, (rows, pairs[rows, ends])), shape=(len(items), stations))
+    groups = [(items, moved, deltas[items, slots])]
+    if old is not None:
+        shift = sparse.csr_matrix(old.base - base)[old.items]
+        groups.append(
+            (old.items, old.changes + shift, old.extra_costs + (old.base_costs - base_costs)[old.items])
+        )
+    groups.insert(0, (np.arange(count), sparse.csr_matrix((count, stations)), np.zeros(count)))
+    items, extra_costs = (np.concatenate([group[part] for group in groups]) for part in (0, 2))
+    changes = sparse.vstack([group[1] for group in groups], format="csr")
+
+    # A random projection tells an item's columns apart.
+    projection = changes @ np.random.default_rng(0).random(stations)
+    marks = np.rint(projection * 2**30).astype(np.int64) % 2**36
+    distinct = np.unique(items * 2**36 + marks, return_index=True)[1]
+    return Columns(base, base_costs, items, changes, extra_costs).take(distinct)
+
+
+@kernel
+def _neighbours(
+    costs: Floats,
+    costs_from: Floats,
+    origin: Floats,
+    capacities: Ints,
+    demand: Floats,
+    sizes: Ints,
+    parts: Floats,
+    prices: Floats,
+    reach: Floats,
+    moves: Ints,
+    deltas: Floats,
+) -> None:
+    """Each whole item's most promising (dropped, added) pairs of caches, and what they add to its cost."""
+    stations = len(origin)
+    best, second, scores = np.empty(stations), np.empty(stations), np.empty(MOVES)
+    nearest, holders = np.empty(stations, np.int64), np.empty(stations, np.int64)
+    gains, losses, regained = np.empty(stations), np.empty(stations), np.empty((stations, stations))
+    for j in range(len(sizes)):
+        count, whole = 0, True
+        for i in range(stations):
+            best[i], second[i], nearest[i], gains[i] = origin[i], origin[i], -1, 0.0
+        for k in range(stations):
+            if parts[j, k] > 0:
+                whole = whole and parts[j, k] == 1
+                holders[count], losses[count] = k, 0.0
+                for i in range(stations):
+                    regained[count, i] = 0.0
+                    nearest[i] = count if costs_from[k, i] < best[i] else nearest[i]
+                    second[i] = min(second[i], max(best[i], costs_from[k, i]))
+                    best[i] = min(best[i], costs_from[k, i])
+                count += 1
+        if not whole:
+            continue
+        for i in range(stations):
+            weight, paid, fallback, holder = demand[j, i], best[i], second[i], nearest[i]
+            if weight > 0:
+                for k in range(stations):
+                    gains[k] += weight * max(paid - costs[i, k], 0.0)
+                if holder >= 0:
+                    losses[holder] += weight * (fallback - paid)
+                    for k in range(stations):
+                        regained[holder, k] += weight * max(fallback - max(paid, costs[i, k]), 0.0)
+        for slot in range(MOVES):
+            scores[slot] = 1.0
+        for holder in range(-1, count):
+            dropped = holders[holder] if holder >= 0 else -1
+            for added in range(-1 if holder >= 0 else 0, stations):
+                delta = rent = play = 0.0
+                if holder >= 0:
+                    delta, rent, play = losses[holder], -prices[dropped], reach[dropped]
+                if added >= 0:
+                    if parts[j, added] > 0 or capacities[added] < sizes[j]:
+                        continue
+                    delta -= gains[added] + (regained[holder, added] if holder >= 0 else 0.0)
+                    rent, play = rent + prices[added], play + reach[added]
+                regret = delta + rent * sizes[j]
+                if regret >= play * sizes[j]:
+                    continue
+                worst = 0 if added < 0 else 1 if holder < 0 else 2
+                if worst == 2 or not count:
+                    for slot in range(worst + 1, MOVES):
+                        worst = slot if scores[slot] > scores[worst] else worst
+                if regret < scores[worst] * play * sizes[j]:
+                    scores[worst], deltas[j, worst] = regret / (play * sizes[j]), delta
+                    moves[j, worst, 0], moves[j, worst, 1] = dropped, added

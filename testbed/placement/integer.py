@@ -1,0 +1,78 @@
+"""`ip` and `fptas`: prices for the bound, knapsacks for the placement, and a MIP for what is left."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from testbed.placement.knapsack import pack
+from testbed.placement.objective import Held
+from testbed.placement.prices import Round, price_rounds
+from testbed.placement.pricing import Choices, Pricer
+from testbed.placement.refill import savings, sweep
+from testbed.placement.search import Incumbent, Search
+from testbed.placement.vertex import vertex_parts
+
+DEFAULT_GAP = 1e-3
+UNASKED_SECONDS = 60.0  # of exact search, when neither a gap nor a time limit was given
+
+
+def solve_ip(search: Search) -> None:
+    solve_whole(search, bounded=search.settings.gap is None and search.settings.time_limit is None)
+
+
+def solve_whole(search: Search, bounded: bool) -> None:
+    search.aim_at_gap(DEFAULT_GAP)
+    _search_exactly(search, *_price_and_pack(search, epsilon=0.0), bounded)
+
+
+def solve_fptas(search: Search) -> None:
+    objective, epsilon = search.objective, search.settings.epsilon
+    search.aim_at_saving(epsilon)
+    if len(objective.origin) == 1:
+        held = np.zeros(objective.demand.shape, bool)
+        packing = pack(
+            savings(objective, held, 0), objective.sizes, int(objective.capacities[0]), epsilon=epsilon
+        )
+        held[packing.chosen] = True
+        search.best = Incumbent(held, objective.cost(held))
+        search.prove(search.best.cost - packing.shortfall, np.array([packing.price]))
+        if search.done:
+            return
+    pricer, choices = _price_and_pack(search, epsilon / 4)
+    if not search.done:
+        search.progress.say(
+            f"fptas: the prices do not certify epsilon = {epsilon:g}; going on to the exact search"
+        )
+        _search_exactly(search, pricer, choices, bounded=False)
+
+
+def _search_exactly(search: Search, pricer: Pricer, choices: Choices, bounded: bool) -> None:
+    if search.done:
+        return
+    from testbed.placement.finish import finish  # most solves never need PuLP
+
+    if bounded:
+        search.allow_only(UNASKED_SECONDS)
+    finish(search, pricer, choices, bounded)
+
+
+def _price_and_pack(search: Search, epsilon: float) -> tuple[Pricer, Choices]:
+    pricer = Pricer(search.objective, True, search.check)
+    for number, latest in enumerate(price_rounds(search, pricer)):
+        if search.done:
+            break
+        near = latest.doubt <= max(search.allowed, 0.05 * search.gap)
+        if near and number:
+            sweep(search, vertex_parts(search, latest) > 0.5, 6, epsilon)
+        elif number % 3 == 0:
+            sweep(search, _drawn(latest), 1, epsilon)
+        if search.done or latest.doubt <= max(0.02 * search.allowed, 0.002 * search.gap):
+            break
+    return pricer, latest.best
+
+
+def _drawn(latest: Round) -> Held:
+    """One column for each item, drawn by weight: the loads come out about right at almost no cost."""
+    reached = np.cumsum(latest.weights)
+    drawn = np.diff(np.floor(reached + np.pi % 1), prepend=0)
+    return latest.columns.mixed(drawn) > 0.5

@@ -1,0 +1,108 @@
+"""The problem as the solvers see it: one cost to minimise, whichever objective was asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from testbed.model.arrays import Floats, Ints
+from testbed.model.problem import Problem
+from testbed.placement.kernels import in_slices, kernel
+
+Held = NDArray[np.bool_]  # N x K: the stations that hold each item whole
+SLICE_WORK = 4_000_000  # items x K x K in one slice: a few milliseconds
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """The cost is byte_hops, or the reward lost against serving everything locally.
+
+    Arrays are item-major (N x K), unlike the model's, because the solvers work an item at a time.
+    """
+
+    demand: Floats  # N x K
+    costs: Floats  # K x K: what a station (row) pays at a cache (column), never more than at the origin
+    origin: Floats  # K
+    sizes: Ints
+    capacities: Ints
+
+    @classmethod
+    def of(cls, problem: Problem) -> Objective:
+        demand = problem.rates * problem.sizes if problem.rewards is None else problem.rates
+        origin = np.array(problem.costs[:, -1], dtype=np.float64)
+        return cls(
+            np.array(demand.T, dtype=np.float64, order="C"),
+            np.ascontiguousarray(np.minimum(problem.costs[:, :-1], origin[:, None])),
+            origin,
+            np.array(problem.sizes, dtype=np.int64),
+            np.array(problem.capacities, dtype=np.int64),
+        )
+
+    @cached_property
+    def costs_from(self) -> Floats:
+        """`costs` with a row for each cache."""
+        return np.ascontiguousarray(self.costs.T)
+
+    @cached_property
+    def order(self) -> Ints:
+        """K x K: each station's caches, cheapest first."""
+        return np.argsort(self.costs, axis=1, kind="stable")
+
+    @cached_property
+    def empty_cost(self) -> float:
+        return float(np.einsum("jk,k->", self.demand, self.origin))
+
+    def each_slice(self, work: Callable[[slice], object], lightness: float = 1) -> None:
+        """Run `work` over all items, on all cores. `lightness` is how much less than K x K an item takes."""
+        items, stations = self.demand.shape
+        in_slices(work, items, max(1, int(lightness * SLICE_WORK / (stations + 30) ** 2)))
+
+    def item_costs(self, parts: Floats | Held) -> Floats:
+        """N: what each item costs when stored as `parts` (N x K) says."""
+        totals = np.empty(len(parts))
+
+        def work(rows: slice) -> None:
+            stored = np.ascontiguousarray(parts[rows], dtype=np.float64)
+            _item_costs(self.demand[rows], self.costs_from, self.origin, self.order, stored, totals[rows])
+
+        self.each_slice(work, lightness=10)
+        return totals
+
+    def cost(self, parts: Floats | Held) -> float:
+        return float(self.item_costs(parts).sum())
+
+
+@kernel
+def _item_costs(
+    demand: Floats, costs_from: Floats, origin: Floats, order: Ints, parts: Floats, totals: Floats
+) -> None:
+    stations = len(origin)
+    paid = np.empty(stations)
+    for j in range(len(totals)):
+        whole = True
+        for i in range(stations):
+            paid[i] = origin[i]
+        for k in range(stations):
+            if parts[j, k] >= 1:
+                for i in range(stations):
+                    paid[i] = min(paid[i], costs_from[k, i])
+            elif parts[j, k] > 0:
+                whole = False
+        total = 0.0
+        for i in range(stations):
+            if whole:
+                total += demand[j, i] * paid[i]
+                continue
+            missing = 1.0
+            for k in order[i]:
+                taken = min(missing, parts[j, k])
+                total += demand[j, i] * taken * costs_from[k, i]
+                missing -= taken
+                if missing <= 0:
+                    break
+            total += demand[j, i] * missing * origin[i]
+        totals[j] = total
