@@ -48,6 +48,7 @@ class WorkloadSettings:
     warmup: float | None = None  # below 1 a share of the requests, else a count
     train: float | None = None  # likewise
     limit: int | None = None  # read only this many requests of the trace
+    max_skipped: float = 0.5  # the share of a trace's lines that may be left out
     columns: dict[str, str] | None = None  # a role, such as "item", to the trace's or demand's column
     clients: Path | None = None  # a client-to-station table; a file, so that no client is ever named here
 
@@ -119,3 +120,5 @@ class Scenario:
     coding: CodingSettings = field(default_factory=CodingSettings)
     emulation: EmulationSettings = field(default_factory=EmulationSettings)
     events: tuple[Event, ...] = ()
+    # Not a key: where each key was set, for the messages of checks that need the network.
+    places: dict[str, str] = field(default_factory=dict, compare=False, repr=False)

@@ -2,24 +2,74 @@
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Iterable, Mapping, Sequence, Sized
+from dataclasses import replace
+from pathlib import Path
 
+from testbed.model.arrays import Ints
+from testbed.model.demand import Workload
 from testbed.model.instance import Instance
 from testbed.model.problem import Problem
 from testbed.model.progress import Progress
 from testbed.model.settings import Scenario
 from testbed.scenario.network import build_network
+from testbed.scenario.rewards import build_rewards
+from testbed.scenario.stations import build_capacities, checked_events
 from testbed.workload import synthetic
+from testbed.workload.demand import read_demand
+from testbed.workload.replay import trace_workload
+from testbed.workload.trace import check_catalogue
+from topologies.files.labels import Labels
+from topologies.files.units import format_size
 
 
 def build_instance(scenario: Scenario, progress: Progress | None = None) -> Instance:
-    network = build_network(scenario.topology)
-    capacity = scenario.cache.capacity
-    capacities = np.array(
-        [capacity[s] if isinstance(capacity, dict) else capacity for s in network.stations], dtype=np.int64
+    progress = progress or Progress()
+    network = build_network(scenario)
+    backhaul, stations = network.backhaul, Labels(network.stations, "station")
+    _warn(progress, scenario.topology.file, backhaul.notes)
+    progress.say(
+        f"topology: {_count(backhaul.nodes, 'node')}, {_count(backhaul.links, 'link')}, "
+        f"{_count(network.stations, 'station')}, gateway {network.gateway}{_tally('', backhaul.skipped)}"
     )
-    workload = synthetic.zipf_workload(scenario, len(network.stations), capacities)
+    capacities = build_capacities(scenario, stations)
+    notes: list[str] = []
+    rewards = build_rewards(scenario, stations, notes)
+    _warn(progress, scenario.rewards.file, notes)
+
+    workload = _workload(scenario, network.stations, capacities, progress)
+    progress.say(
+        f"workload: {_count(workload.requests.items, 'request')}, {_count(workload.items, 'item')}, "
+        f"{format_size(workload.sizes.sum(dtype=float))} in all{_tally('skipped ', workload.skipped)}"
+    )
+    scenario = replace(scenario, events=checked_events(scenario, network, len(workload.requests)))
     problem = Problem(
-        workload.rates, workload.sizes, capacities, network.hops, network.stations, workload.items
+        workload.rates, workload.sizes, capacities, network.hops, network.stations, workload.items, rewards
     )
     return Instance(scenario, network, workload, problem)
+
+
+def _workload(scenario: Scenario, stations: Sequence[str], capacities: Ints, progress: Progress) -> Workload:
+    settings = scenario.workload
+    if settings.trace is not None:
+        return trace_workload(settings.trace, scenario, stations, progress)
+    if settings.demand is not None:
+        demand = read_demand(settings.demand, stations, settings.columns)
+        _warn(progress, settings.demand, demand.notes)
+        workload = synthetic.sampled_workload(scenario, demand.items, demand.sizes, demand.rates, capacities)
+        return replace(workload, skipped=demand.skipped)
+    check_catalogue(len(stations), settings.items, scenario.places.get("workload.items", "workload.items"))
+    return synthetic.zipf_workload(scenario, len(stations), capacities)
+
+
+def _warn(progress: Progress, path: Path | None, notes: Iterable[str]) -> None:
+    for note in notes:
+        progress.warn(f"{path.name}: {note}" if path else note)
+
+
+def _count(things: Sized, noun: str) -> str:
+    return f"{len(things):,} {noun}{'s' * (len(things) != 1)}"
+
+
+def _tally(lead: str, counts: Mapping[str, int]) -> str:
+    return f" ({lead}{', '.join(f'{why}: {count:,}' for why, count in counts.items())})" if counts else ""

@@ -31,7 +31,7 @@ _HINTS = (
 def parse_value(text: str) -> Any:
     """A TOML value; anything else is the text itself, so that a shell user needs no second quotes."""
     try:
-        document = tomllib.loads(f"value = {text}")
+        document = tomllib.loads(f"value = {text}", parse_float=str)
     except (ValueError, RecursionError):
         if text.startswith("[") and text.endswith("]") and "{" not in text:
             return text[1:-1].split(",")  # the shell took the quotes off its strings
@@ -44,7 +44,8 @@ class Document:
         text = read_text(path)
         self._lines = text.split("\n")
         try:
-            self.content: dict[str, Any] = tomllib.loads(text)
+            # Floats stay as written: `items = 10.000` must not pass for 10.
+            self.content: dict[str, Any] = tomllib.loads(text, parse_float=str)
         except RecursionError:
             raise InputError("is nested too deeply to be a scenario", path) from None
         except ValueError as error:

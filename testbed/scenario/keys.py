@@ -28,7 +28,7 @@ ACTIONS = {
     "controller-restart": None,
     "replace": "scheme",
 }
-ROLES = ("time", "station", "client", "item", "size", "rate", "method", "status")
+ROLES = ("time", "date", "station", "client", "item", "size", "rate", "method", "status")
 OTHER_STATIONS = "default"  # in a table by station, the value of those that it does not name
 
 
@@ -39,7 +39,7 @@ def key_name(written: str) -> str:
 @cache
 def key_types(section: type) -> dict[str, Any]:
     hints = typing.get_type_hints(section)
-    return {field.name: hints[field.name] for field in fields(section)}
+    return {field.name: hints[field.name] for field in fields(section) if field.compare}
 
 
 def plain_type(hint: Any) -> Any:
@@ -224,6 +224,7 @@ _RULES: dict[str, Rule] = {
     "workload.warmup": _part,
     "workload.train": _ranged(_part, 0, limits.REQUESTS, "(]"),
     "workload.limit": _ranged(units.parse_count, 1, limits.REQUESTS),
+    "workload.max_skipped": _SHARE,
     "workload.columns": _columns,
     "workload.clients": _clients,
     "energy.radio": _ranged(units.parse_number, 0, 10**9),

@@ -23,7 +23,7 @@ from topologies.files.errors import InputError, located, quoted, suggestion
 
 FORMAT = 1
 
-_SECTIONS = {name: hint for name, hint in key_types(Scenario).items() if is_dataclass(hint)}
+_SECTIONS: dict[str, Any] = {name: hint for name, hint in key_types(Scenario).items() if is_dataclass(hint)}
 # Every key by its dotted name, with its type.
 _KEYS = {name: hint for name, hint in key_types(Scenario).items() if name not in _SECTIONS} | {
     f"{name}.{key}": hint for name, section in _SECTIONS.items() for key, hint in key_types(section).items()
@@ -33,24 +33,31 @@ _WRITTEN_UNITS = {"bandwidth": "bit/s", "delay": "s"}
 
 def load_scenario(path: Path | None, overrides: Sequence[str] = ()) -> Scenario:
     """With no file, the paper's scenario. Each override is `key=value`; `key=` restores the default."""
-    document = None if path is None else Document(Path(path))
-    values = {} if document is None else _file_values(document, Path(str(path)))
+    values: dict[str, Any] = {}
+    places: dict[str, str] = {}
+    if path is not None:
+        document = Document(Path(path))
+        values = _file_values(document, Path(path))
+        lines = {key: document.line_of(key) for key in values}
+        lines |= {f"events[{n}]": document.line_of("events", n) for n in range(len(values.get("events", ())))}
+        places = {key: f"{path}, line {line}" if line else str(path) for key, line in lines.items()}
     overridden: set[str] = set()
     for override in overrides:
-        with located(f"--set {override if override.isprintable() else quoted(override)}"):
-            _override(values, override, overridden)
+        place = f"--set {override if override.isprintable() and len(override) < 200 else quoted(override)}"
+        with located(place):
+            key = _override(values, override, overridden)
+        places = {name: old for name, old in places.items() if not name.startswith(f"{key}[")} | {key: place}
 
     sections = {name: _section_values(values, name) for name in _SECTIONS}
     for name, section in sections.items():
         if problem := sources.conflict(name, section):
-            key = f"{name}.{problem[0]}"
-            if document is None or key in overridden:
-                raise InputError(problem[1], "--set")
-            raise InputError(problem[1], path, document.line_of(key))
+            raise InputError(problem[1], places[f"{name}.{problem[0]}"])
     if "emulation.speed" in values and "workload.trace" not in values:
-        raise InputError("emulation.speed needs workload.trace; otherwise set emulation.rate", path)
+        cause = "emulation.speed needs workload.trace; otherwise set emulation.rate"
+        raise InputError(cause, places["emulation.speed"])
     top = {key: value for key, value in values.items() if "." not in key}
-    return Scenario(**top, **{name: _SECTIONS[name](**section) for name, section in sections.items()})
+    top |= {name: _SECTIONS[name](**section) for name, section in sections.items()}
+    return Scenario(**top, places=places)
 
 
 def scenario_toml(scenario: Scenario) -> str:
@@ -58,7 +65,8 @@ def scenario_toml(scenario: Scenario) -> str:
     import tomli_w
 
     document: dict[str, Any] = {"format": FORMAT}
-    for name, value in vars(scenario).items():
+    for name in key_types(Scenario):
+        value = getattr(scenario, name)
         if name in _SECTIONS:
             table = _written(value)
             unused = sources.excluded_keys(name, sources.chosen_source(name, table))
@@ -113,7 +121,8 @@ def _file_values(document: Document, path: Path) -> dict[str, Any]:
     return values
 
 
-def _override(values: dict[str, Any], override: str, overridden: set[str]) -> None:
+def _override(values: dict[str, Any], override: str, overridden: set[str]) -> str:
+    """Applies one override, and returns its key."""
     written, equals, text = (part.strip() for part in override.partition("="))
     if not equals:
         raise InputError("write key=value, as in --set cache.capacity=2GB")
@@ -122,7 +131,7 @@ def _override(values: dict[str, Any], override: str, overridden: set[str]) -> No
     _check_known(key)
     if not text and len(parts) < 3:
         values.pop(key, None)
-        return
+        return key
     is_text = plain_type(_KEYS[key]) in (str, Path) and text[:1] not in ("'", '"')
     value = text if is_text else parse_value(text)
     section, _, name = key.partition(".")
@@ -138,6 +147,7 @@ def _override(values: dict[str, Any], override: str, overridden: set[str]) -> No
         for rival in sources.excluded_keys(section, name):
             if f"{section}.{rival}" not in overridden or sources.is_source(section, rival):
                 values.pop(f"{section}.{rival}", None)
+    return key
 
 
 def _check_known(key: str) -> None:

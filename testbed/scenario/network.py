@@ -7,41 +7,39 @@ from dataclasses import replace
 import numpy as np
 
 from testbed.model.network import Network, node_distances
-from testbed.model.settings import TopologySettings
+from testbed.model.settings import Scenario, TopologySettings
+from testbed.scenario.stations import placed
 from topologies.files import limits
-from topologies.files.errors import InputError, located, quoted
+from topologies.files.errors import InputError, quoted
 from topologies.files.labels import Labels
 from topologies.generators import generate
 from topologies.graph import Backhaul, Link
+from topologies.named import named_topology
+from topologies.read import read_topology
 
 
 def load_backhaul(settings: TopologySettings) -> Backhaul:
     if settings.file is not None:
-        from topologies.read import read_topology
-
         return read_topology(settings.file, settings.nearest, settings.center)
     if settings.name is not None:
-        from topologies.named import named_topology
-
         return named_topology(settings.name)
     return generate(settings.kind, settings.size)
 
 
-def build_network(settings: TopologySettings) -> Network:
+def build_network(scenario: Scenario) -> Network:
+    settings = scenario.topology
     backhaul = load_backhaul(settings)
     backhaul = replace(backhaul, links=tuple(_with_defaults(link, settings) for link in backhaul.links))
     nodes = Labels(backhaul.nodes, "node")
-    stations = _stations(settings, backhaul, nodes)
+    stations = _stations(scenario, backhaul, nodes)
     if settings.gateway is None:
         distances = node_distances(backhaul)[[nodes.number(station) for station in stations]]
         totals = distances.sum(axis=0)
-        # Among equals a plain switch wins, so that the hub is the gateway of a star of any size.
+        # Among equals a plain switch wins, as the hub of a two-station star does.
         best = [backhaul.nodes[number] for number in np.flatnonzero(totals == totals.min())]
         gateway = min(best, key=set(stations).__contains__)
-        if settings.file is None and settings.name is None and "hub" in backhaul.nodes and len(stations) == 1:
-            gateway = "hub"
     else:
-        with located("topology.gateway"):
+        with placed(scenario, "topology.gateway"):
             gateway = nodes.label(settings.gateway)
     origin = "origin"
     while origin in backhaul.nodes:
@@ -55,10 +53,11 @@ def _with_defaults(link: Link, settings: TopologySettings) -> Link:
     return replace(link, **{name: getattr(settings, name) for name in missing})
 
 
-def _stations(settings: TopologySettings, backhaul: Backhaul, nodes: Labels) -> tuple[str, ...]:
+def _stations(scenario: Scenario, backhaul: Backhaul, nodes: Labels) -> tuple[str, ...]:
+    settings = scenario.topology
     stations = backhaul.stations or backhaul.nodes
     if settings.stations is not None:
-        with located("topology.stations"):
+        with placed(scenario, "topology.stations"):
             stations = tuple(map(nodes.label, settings.stations))
             if len(set(stations)) < len(stations):
                 raise InputError(f"{quoted(max(stations, key=stations.count))} is listed twice")

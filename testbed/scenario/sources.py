@@ -6,12 +6,12 @@ from collections.abc import Collection
 
 # For each section: the keys that choose its source (the first is the default source), each with the keys
 # that mean something only for some sources.
-_SOURCES = {
+_SOURCES: dict[str, dict[str, set[str]]] = {
     "topology": {"kind": {"size"}, "file": {"nearest", "center"}, "name": set()},
     "workload": {
         "items": {"zipf", "item_size", "users", "similarity", "requests", "drift"},
         "demand": {"requests", "drift", "columns"},
-        "trace": {"train", "limit", "columns", "clients"},
+        "trace": {"train", "limit", "max_skipped", "columns", "clients"},
     },
     "emulation": {"rate": set(), "speed": set()},
 }

@@ -13,6 +13,8 @@ from topologies.files import limits
 from topologies.files.errors import InputError, quoted
 from topologies.files.stream import OnProgress, read_blocks
 
+UNKNOWN_CODE_PAGE = "the text is not UTF-8, and its code page cannot be told: save the file as UTF-8"
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -23,13 +25,15 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _WORD = re.compile(r"[A-Za-z\x80-\U0010ffff]+")
 # What text in another code page looks like as Windows-1252: runs of accents, or signs inside words.
 _NOT_WESTERN = re.compile(
-    r"[^\0-\x7f]{4}|^[^\0-\x7f]{2,}$|[ƒ†‡ˆ‰˜Ÿ¢£¤¥¦¨¬¯±¶¸¹¼½¾×÷\ufffd].|.[ƒŸ£¥³¹¼¾\ufffd]"
-)  # noqa: RUF001
+    r"\ufffd|[^\0-\x7f]{4}|^[\xc0-\xff]{2,}$|[A-Za-z][\u0192\u0178\xa3\xa5\xb3\xb9\xbc\xbe]"
+    r"|[\u0192\u2020\u2021\u02c6\u2030\u02dc\u0178\xa2-\xa6\xa8\xac\xaf\xb1\xb3\xb6\xb8\xb9\xbc-\xbe]."
+    r"|[A-Za-z][\u201a\u201d\u201e][a-z]"
+)
 
 
 def read_text(path: Path, notes: list[str] | None = None) -> str:
     """The whole file, with `\\n` line ends. What had to be assumed is added to `notes`."""
-    blocks = _decoded(read_blocks(Path(path), limits.DOCUMENT_BYTES), path)
+    blocks = ["".join(_decoded(read_blocks(Path(path), limits.DOCUMENT_BYTES), path))]
     text = "".join(_legacy_repaired(blocks, path, [] if notes is None else notes))
     if "\0" in text:
         raise InputError("is not a text file", path)
@@ -100,25 +104,28 @@ def _whole_lines(blocks: Iterable[str], path: Path) -> Iterator[str]:
         yield rest + "\n"
 
 
+def as_western(text: str) -> str | None:
+    """Text that was not UTF-8, read as Windows-1252; None unless that gives Western words."""
+    if not _STRAY_BYTE.search(text):
+        return text
+    western = text.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+    return None if any(map(_NOT_WESTERN.search, _WORD.findall(western))) else western
+
+
 def _legacy_repaired(blocks: Iterable[str], path: Path, notes: list[str]) -> Iterator[str]:
-    """Reads lines that are not UTF-8 as Windows-1252, where that gives Western words."""
     line, noted = 1, False
     for block in blocks:
         if not block.isascii() and _STRAY_BYTE.search(block):
-            lines = block.split("\n")
-            for offset, text in enumerate(lines):
-                if not _STRAY_BYTE.search(text):
-                    continue
-                lines[offset] = text.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
-                words = [word for word in _WORD.findall(lines[offset]) if not word.isascii()]
-                if any("\ufffd" in word or _NOT_WESTERN.search(word) for word in words):
-                    cause = "the text is not UTF-8, and its code page cannot be told: save the file as UTF-8"
-                    raise InputError(cause, path, line + offset)
-                if not noted:
+            lines = []
+            for number, text in enumerate(block.split("\n"), line):
+                western = as_western(text)
+                if western is None:
+                    raise InputError(UNKNOWN_CODE_PAGE, path, number)
+                if western != text and not noted:
+                    word = next(word for word in _WORD.findall(western) if not word.isascii())
+                    notes.append(f"not UTF-8, so read as Windows-1252: {quoted(word)} in line {number}")
                     noted = True
-                    notes.append(
-                        f"not UTF-8, so read as Windows-1252 ({quoted(words[0])}, line {line + offset})"
-                    )
+                lines.append(western)
             block = "\n".join(lines)
         line += block.count("\n")
         yield block

@@ -85,7 +85,7 @@ def _quantity(value: Written, what: str, mark: str | None, signed: bool = False)
             f"{quoted(value)} could mean {whole}{part} or {whole}.{part}0: write it as one of those"
         )
     plain = _plain_digits(digits, mark or ".") or _plain_digits(digits, "." if mark == "," else ",")
-    if plain is None or Decimal(plain) > Decimal("1e300"):
+    if plain is None or Decimal(plain) > Decimal("1e200"):
         raise InputError(f"{quoted(value)} is not {what}")
     if number.startswith("-") and Decimal(plain):
         if not signed:
@@ -103,14 +103,16 @@ def parse_number(value: Written, mark: str | None = None, signed: bool = False) 
 
 def parse_count(value: Written, mark: str | None = None) -> int:
     number, unit = _quantity(value, "a whole number", _whole_mark(value, mark))
-    if unit or number % 1 if number < 10**25 else True:
+    if unit or number != number.to_integral_value():
         raise InputError(f"{quoted(value)} is not a whole number")
     return int(number)
 
 
 def _whole_mark(value: Written, mark: str | None) -> str | None:
-    """Where no fraction is possible, the comma of 1,500 can only group digits."""
-    return "." if mark != "," and re.fullmatch(r"\s*[0-9]+,[0-9]{3}\s*", str(value)) else mark
+    """Where no fraction is possible, 1,500 is grouped, and 10.000 may be."""
+    if mark is None and _EITHER_WAY.fullmatch(str(value).strip()):
+        return "." if "," in str(value) else ""
+    return mark
 
 
 def parse_share(value: Written, mark: str | None = None, unit: str = "") -> float:
@@ -127,9 +129,9 @@ def parse_size(value: Written, mark: str | None = None, unit: str = "") -> int:
     in_bytes = unit.lower() in ("", "b", "byte", "bytes")
     number, written = _quantity(value, what, _whole_mark(value, mark) if in_bytes else mark)
     factor = _SIZES.get((written or unit).lower())
-    if factor is None or number > 10**25:
+    if factor is None:
         raise InputError(f"{quoted(value)} is not {what}")
-    if factor == 1 and number % 1:
+    if factor == 1 and number != number.to_integral_value():
         raise InputError(f"{quoted(value)} is not a whole number of bytes: is its unit missing?")
     return round(number * factor)
 
@@ -139,7 +141,7 @@ def parse_bandwidth(value: Written, mark: str | None = None, unit: str = "") -> 
     what = "a bandwidth, such as 100Mbit/s"
     number, written = _quantity(value, what, mark)
     factor = _BANDWIDTHS.get(re.sub("B(/s|ps)$", "byte/s", written or unit).lower())
-    if factor is None or number > 10**25:
+    if factor is None:
         raise InputError(f"{quoted(value)} is not {what}")
     return float(number * factor)
 

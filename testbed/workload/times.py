@@ -1,0 +1,84 @@
+"""A trace's time stamps. They only pace a replay, so one that cannot be read costs no request."""
+
+from __future__ import annotations
+
+import math
+import re
+from datetime import datetime, timezone
+from functools import lru_cache
+
+import numpy as np
+
+from testbed.model.arrays import Floats
+
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+# 01/02/2024 is left out: it is January in some countries and February in others.
+_DATES = [
+    re.compile(r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)"),
+    re.compile(r"(?P<day>\d\d?)[-/ ](?P<month>[a-z]{3})[a-z]*[-/ ](?P<year>\d{4})"),
+    re.compile(r"(?P<month>[a-z]{3})[a-z]* (?P<day>\d\d?),? (?P<year>\d{4})"),
+    re.compile(r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})"),
+]
+_STAMP = re.compile(
+    r"\[?(?:(.{8,20}?),?[ t:]+)??(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)? ?(.{0,6}?)\]?"
+)
+_ZONE = re.compile(r"(?:z|utc|gmt)?|([+-])(\d\d):?(\d\d)?")
+
+
+def parse_stamp(text: str) -> float:
+    """Seconds since 1970 for a date and a time of day, or since midnight for a time alone; else NaN."""
+    text = text.strip().lower()[:60]
+    stamp = _STAMP.fullmatch(text)
+    if stamp is None:
+        return _midnight(text, "")
+    date, hour, minute, second, half, zone = stamp.groups("")
+    hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
+    return _midnight(date, zone) + hours * 3600 + int(minute) * 60 + float(second.replace(",", ".") or 0)
+
+
+def parse_log_stamp(text: str) -> float:
+    """Quick for `01/Jul/1995:00:00:01 -0400`, since a log's lines share their minutes."""
+    if text[17:18] == ":" and text[18:20].isdecimal() and text[2] == "/":
+        return _minute(text[:17] + text[20:]) + int(text[18:20])
+    return parse_stamp(text)
+
+
+_minute = lru_cache(maxsize=1024)(parse_stamp)
+
+
+@lru_cache(maxsize=1024)
+def _midnight(date: str, zone: str) -> float:
+    offset = _ZONE.fullmatch(zone)
+    parts = next(filter(None, (pattern.fullmatch(date) for pattern in _DATES)), None)
+    if offset is None or parts is None:
+        return 0.0 if offset and not date else math.nan
+    try:
+        month = int(parts["month"]) if parts["month"].isdecimal() else _MONTHS.index(parts["month"]) + 1
+        day = datetime(int(parts["year"]), month, int(parts["day"]), tzinfo=timezone.utc)
+    except ValueError:
+        return math.nan
+    sign, hours, minutes = offset.groups("0")
+    return day.timestamp() - (-1 if sign == "-" else 1) * (int(hours) * 3600 + int(minutes) * 60)
+
+
+def from_start(times: Floats, notes: list[str]) -> Floats | None:
+    """Seconds since the first request, never running backwards. Works in place."""
+    unknown = np.isnan(times)
+    if unknown.mean() > 0.5:
+        notes.append("its times are not used: write them as seconds, or as in 2024-02-01 13:45:00")
+        return None
+    if unknown.any():
+        notes.append(f"{unknown.sum():,} times could not be read, and were taken from the line before")
+    if np.count_nonzero(times[1:] < times[:-1]) > len(times) / 4:
+        notes.append("the lines are not in order of time; they are replayed as they stand")
+    first = times[np.argmin(unknown)]
+    times[0] = first
+    np.fmax.accumulate(times, out=times)
+    times -= first
+    # Counted from 1970 in seconds, these would lie thousands of years ahead.
+    for least, ticks, unit in ((1e17, 1e9, "ns"), (1e14, 1e6, "us"), (1e11, 1e3, "ms")):
+        if first >= least:
+            notes.append(f"times read as {unit}")
+            times /= ticks
+            break
+    return times

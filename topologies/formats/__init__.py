@@ -1,0 +1,1 @@
+"""One reader for each topology format. They need only the standard library."""
