@@ -41,3 +41,27 @@ def load_instance(arguments: argparse.Namespace, progress: Progress) -> Instance
 
 def print_json(document: Any) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
+
+
+def add_comparison(parser: argparse.ArgumentParser) -> None:
+    add_scenario(parser)
+    add_schemes(parser)
+    add_results_folder(parser)
+
+
+def run_comparison(arguments: argparse.Namespace, emulated: bool) -> int:
+    from testbed.cli.terminal import TerminalProgress
+    from testbed.experiment.compare import compare
+    from testbed.report.table import print_table
+
+    with TerminalProgress() as progress:
+        instance = load_instance(arguments, progress)
+        result, path = compare(
+            instance, arguments.scheme, arguments.placement, arguments.out, emulated, progress
+        )
+        progress.say(f"results: {path} (open report.html)")
+    if arguments.json:
+        print_json(result)
+    else:
+        print_table(result)
+    return 0 if result["valid"] else 1

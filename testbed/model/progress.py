@@ -14,3 +14,6 @@ class Progress:
 
     def update(self, task: str, done: float, total: float | None, note: str = "") -> None:
         """Show `task` as the work in hand, in place of any other."""
+
+    def clear(self) -> None:
+        """Take the work in hand off the screen."""

@@ -1,0 +1,31 @@
+"""One cache or origin server: `python -m testbed.cache CONFIG_JSON`."""
+
+import asyncio
+import json
+import sys
+
+import uvloop
+
+from testbed.cache.admin import Admin
+from testbed.cache.http import Server
+from testbed.cache.node import Config, Node
+from testbed.cache.service import Service
+
+_ADMIN_BODY = 1 << 30
+_ADMIN_IDLE = 86_400.0
+
+
+async def serve(config: Config) -> None:
+    service = Service(Node(config))
+    server = Server(service, config.timeout, service.node.journal.closed)
+    await server.listen(config.host, config.port)
+    await Server(Admin(service, server), _ADMIN_IDLE, max_body=_ADMIN_BODY).listen(
+        "127.0.0.1", config.admin_port
+    )
+    print(f"serving on port {config.port}", flush=True)
+    await asyncio.Event().wait()
+
+
+if __name__ == "__main__":
+    sys.setswitchinterval(0.001)  # a decoding thread must hand the interpreter back to requests promptly
+    uvloop.run(serve(Config(**json.loads(sys.argv[1]))))

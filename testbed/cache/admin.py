@@ -1,0 +1,115 @@
+"""The admin API: JSON over HTTP, on the host's own loopback, which only the lab can enter."""
+
+from __future__ import annotations
+
+import asyncio
+import json
+import time
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+from testbed.cache.bodies import Stored
+from testbed.cache.chunks import HEADER, chunks_target
+from testbed.cache.http import Request, Response, Server, plain
+from testbed.cache.journal import FILLING
+from testbed.cache.policies import POLICIES
+from testbed.cache.rebuild import Share
+from testbed.cache.service import Service
+from testbed.cache.store import CapacityError, Entry, Store
+
+_FILLS_AT_ONCE = 2
+_CLOSING_SECONDS = 2.0
+
+
+class Admin:
+    def __init__(self, service: Service, server: Server) -> None:
+        self._service, self._node, self._server = service, service.node, server
+
+    async def __call__(self, request: Request) -> Response:
+        command = getattr(self, "do_" + request.target[1:].decode("ascii", "replace"), None)
+        if command is None:
+            return plain(404, b"no such command\n")
+        try:
+            answer = await command(**json.loads(request.body or b"{}"))
+        except (CapacityError, OSError) as error:
+            return plain(507 if isinstance(error, CapacityError) else 502, str(error).encode())
+        if isinstance(answer, bytes):
+            return plain(200, answer, b"Content-Type: application/octet-stream\r\n")
+        return plain(200, json.dumps(answer).encode(), b"Content-Type: application/json\r\n")
+
+    async def do_ping(self) -> None:
+        pass
+
+    async def do_reset(self, policy: str | None, warmup: list[int]) -> list[int]:
+        """Empty the cache. An online policy then runs over `warmup`; returns the items that it would hold."""
+        capacity = self._node.store.capacity
+        self._node.store = Store(capacity, self._node.config.chunks)
+        self._service.recipes = {}
+        self._service.policy = online = POLICIES[policy](capacity) if policy else None
+        if online is None:
+            return []
+        for item in warmup:
+            online.request(item, self._node.true_sizes[item])
+        return list(online.sizes)
+
+    async def do_fill(self, holdings: list[list[int]]) -> None:
+        """Fetch from the origin each [item], or [item, first chunk id, count]."""
+        remaining = iter(holdings)
+        errors = await asyncio.gather(
+            *(self._fill(remaining) for _ in range(_FILLS_AT_ONCE)), return_exceptions=True
+        )
+        for error in filter(None, errors):
+            raise error
+
+    async def do_evict(self, items: list[int]) -> None:
+        for item in items:
+            self._node.store.drop(item)
+
+    async def do_recipes(self, recipes: dict[str, list[list[Any]]], replace: bool) -> None:
+        new = {int(item): [Share(*share) for share in shares] for item, shares in recipes.items()}
+        self._service.recipes = new if replace else self._service.recipes | new
+
+    async def do_store(self) -> dict[str, Any]:
+        store, whole = self._node.store, self._node.config.chunks
+        held = [
+            [item, whole if entry.ids is None else len(entry.ids)] for item, entry in store.entries.items()
+        ]
+        return {"capacity": store.capacity, "used": store.used, "peak": store.peak, "chunks": held}
+
+    async def do_totals(self) -> dict[str, Any]:
+        """A connection's overhead is known when it closes, so wait for those that are about to."""
+        deadline = time.monotonic() + _CLOSING_SECONDS
+        while self._server.connections:
+            if time.monotonic() > deadline:
+                for connection in list(self._server.connections):
+                    connection.transport.abort()
+            await asyncio.sleep(0.002)
+        return self._node.journal.take_totals() | {"peak": self._node.store.peak}
+
+    async def do_rows(self) -> bytes:
+        return self._node.journal.take_rows()
+
+    async def _fill(self, holdings: Iterator[list[int]]) -> None:
+        for item, *chunks in holdings:
+            await self._fill_one(item, range(chunks[0], sum(chunks)) if chunks else None)
+
+    async def _fill_one(self, item: int, ids: range | None) -> None:
+        node = self._node
+        size = node.sizes[item] if ids is None else len(ids) * (HEADER.size + node.code(item).chunk_bytes)
+        body = Stored(node.medium, size)
+        entry = Entry(body, node.true_sizes[item] * (node.config.chunks if ids is None else len(ids)), ids)
+        node.store.put(item, entry)
+
+        def append(data: bytes) -> None:
+            body.append(data)
+            entry.digest = zlib.crc32(data, entry.digest)
+
+        target = f"/items/{item}" if ids is None else chunks_target(item, None, ids)
+        fetch = await node.get(node.config.origin, target, FILLING, append)
+        if body.ready < size:
+            body.fail()
+            node.store.drop(item)
+            raise OSError(f"item {item} could not be fetched from the origin ({fetch.error})")
+        if ids is not None:
+            entry.digest = int(fetch.header(b"X-Digest"))

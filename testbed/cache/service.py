@@ -1,0 +1,122 @@
+"""Answers requests for items and chunks."""
+
+from __future__ import annotations
+
+import re
+import socket
+import time
+from collections.abc import Callable
+from functools import partial
+
+from testbed.cache.bodies import Body, Generated, Literal, Stored
+from testbed.cache.chunks import held_frames
+from testbed.cache.client import Fetch
+from testbed.cache.http import Answer, Request, Response, plain
+from testbed.cache.journal import FILLING, UNNUMBERED, Kind
+from testbed.cache.node import Node
+from testbed.cache.policies import Fifo
+from testbed.cache.ranges import selection
+from testbed.cache.rebuild import Rebuild, Share
+from testbed.cache.store import Entry
+
+FIRST_ITEM_ADDRESS = int.from_bytes(socket.inet_aton("10.128.0.1"), "big")
+_TARGET = re.compile(rb"(?:http://[^/]*)?/(?:items/(\d{1,9}))?(?:\?(.*))?")
+_CHUNKS_QUERY = re.compile(rb"chunks=(\d{1,7}(?:,\d{1,7}){0,255})(?:&holder=(\d{1,9}))?(&extra=1)?")
+_HEADERS = b"Content-Type: application/octet-stream\r\nAccept-Ranges: bytes\r\nETag: %b\r\nX-Source: %d\r\n"
+_NOTHING = Literal(b"")
+
+
+class Service:
+    def __init__(self, node: Node) -> None:
+        self.node = node
+        self.policy: Fifo | None = None
+        self.recipes: dict[int, list[Share]] = {}
+
+    def __call__(self, request: Request) -> Answer:
+        if request.method not in (b"GET", b"HEAD"):
+            return plain(405, b"only GET and HEAD\n", b"Allow: GET, HEAD\r\n")
+        target = _TARGET.fullmatch(request.target)
+        item = -1 if not target else int(target[1]) if target[1] else _item_at_address(request)
+        if not target or not 0 <= item < len(self.node.sizes):
+            return plain(404, b"no such item\n")
+        numbered = request.headers.get(b"x-request", b"")
+        number = int(numbered) if len(numbered) < 10 and numbered.removeprefix(b"-").isdigit() else UNNUMBERED
+        log = partial(self.node.journal.sent, time.monotonic_ns(), number, item, request.connection.peer)
+        if target[2] and target[2].startswith(b"chunks="):
+            return self._chunks(item, target[2], number, log)
+        return self._item(request, item, number, log)
+
+    def _item(self, request: Request, item: int, number: int, log: Callable[[Kind, int], None]) -> Answer:
+        node, size = self.node, self.node.sizes[item]
+        entry = node.store.entries.get(item)
+        body = (
+            Generated(item, size) if node.is_origin else entry.body if entry and entry.ids is None else None
+        )
+        if body is None and self.policy is None and item not in self.recipes:
+            return plain(404, b"not stored here\n")
+        etag = b'"%d-%d"' % (item, size)
+        status, start, stop = selection(request.headers, etag, size)
+        headers = _HEADERS % (etag, node.config.number)
+        if status == 206:
+            headers += b"Content-Range: bytes %d-%d/%d\r\n" % (start, stop - 1, size)
+        elif status == 416:
+            headers += b"Content-Range: bytes */%d\r\n" % size
+        if start == stop or request.method == b"HEAD":
+            return Response(status, headers, Generated(item, size), start, stop)
+        kind = Kind.FILL if number == FILLING else Kind.RELAY if body is None else Kind.ITEM
+        if self.policy is not None:
+            for evicted in self.policy.request(item, node.true_sizes[item]):
+                node.store.drop(evicted)
+            body = body or self._miss(self.policy, item, number)
+        response = Response(status, headers, body or _NOTHING, start, stop, partial(log, kind))
+        return response if body else self._decoded(response, Rebuild(node, item, self.recipes[item], number))
+
+    def _miss(self, policy: Fifo, item: int, number: int) -> Body:
+        node = self.node
+        body = Stored(node.medium, node.sizes[item])
+        entry = Entry(body, node.true_sizes[item] * node.config.chunks)
+        if item in policy.sizes:
+            node.store.put(item, entry)
+
+        def settle(fetch: Fetch) -> None:
+            if body.ready < body.size:
+                node.journal.fault(number, item, None, f"the miss was not fetched ({fetch.error})")
+                body.fail()
+                if node.store.entries.get(item) is entry:
+                    node.store.drop(item)
+                    policy.forget(item)
+
+        fetching = node.get(node.config.origin, f"/items/{item}", number, body.append)
+        fetching.add_done_callback(lambda done: settle(done.result()))
+        return body
+
+    async def _decoded(self, response: Response, rebuild: Rebuild) -> Response:
+        if (data := await rebuild.body()) is None:
+            return plain(502, b"too few chunks are within reach\n")
+        response.body = Literal(data)
+        return response
+
+    async def _chunks(
+        self, item: int, query: bytes, number: int, log: Callable[[Kind, int], None]
+    ) -> Response:
+        if not (asked := _CHUNKS_QUERY.fullmatch(query)):
+            return plain(400, b"malformed chunk list\n")
+        if asked[2] and int(asked[2]) != self.node.config.number:
+            return plain(421, b"another server holds this share\n")
+        try:
+            held = await held_frames(self.node, item, [int(chunk) for chunk in asked[1].split(b",")])
+        except ValueError:
+            return plain(400, b"the code has no such chunk\n")
+        if held is None:
+            return plain(404, b"not stored here\n")
+        frames, digest = held
+        kind = Kind.FILL_SHARE if number == FILLING else Kind.EXTRA if asked[3] else Kind.SHARE
+        return Response(
+            200, b"X-Digest: %d\r\n" % digest, Literal(frames), 0, len(frames), partial(log, kind)
+        )
+
+
+def _item_at_address(request: Request) -> int:
+    """`GET /` means the item whose address was dialled."""
+    dialled = request.connection.transport.get_extra_info("sockname")[0]
+    return int.from_bytes(socket.inet_aton(dialled), "big") - FIRST_ITEM_ADDRESS

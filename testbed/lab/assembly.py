@@ -1,0 +1,67 @@
+"""Brings a lab up from nothing. Only for a process in namespaces of its own."""
+
+from __future__ import annotations
+
+import resource
+import time
+from pathlib import Path
+
+from testbed.lab.bench import Bench
+from testbed.lab.control import Controller
+from testbed.lab.daemons import Supervisor, run_tool
+from testbed.lab.events import Planner
+from testbed.lab.fabric import build_fabric
+from testbed.lab.hosts import silence_ipv6
+from testbed.lab.openvswitch import RUN_FOLDER, OpenVSwitch, choose_datapath
+from testbed.lab.rig import Rig
+from testbed.lab.shaping import Shaper, is_shaped, possible_shapes
+from testbed.model.instance import Instance
+from testbed.model.progress import Progress
+from topologies.graph import Link
+
+OPENFLOW_PORT = 6653
+_ROUNDING = 0.01
+
+
+def assemble(
+    instance: Instance, folder: Path, progress: Progress, planner: Planner, all_veth: bool = False
+) -> tuple[Bench, dict[str, str]]:
+    """Returns the lab, and the versions of what it runs on."""
+    start, network, emulation = time.perf_counter(), instance.network, instance.scenario.emulation
+    progress.update("starting the lab", 0, None)
+    resource.setrlimit(
+        resource.RLIMIT_NOFILE, (min(1 << 20, resource.getrlimit(resource.RLIMIT_NOFILE)[1]),) * 2
+    )
+    supervisor = Supervisor(folder / "logs", emulation.timeout)
+    run_tool(["ip", "link", "set", "lo", "up"], supervisor.start_timeout)
+    silence_ipv6()
+    datapath = choose_datapath(emulation.datapath)
+    shapes = possible_shapes(network, datapath, progress) if emulation.shape else []
+    ovs = OpenVSwitch(supervisor)
+    ovs.start_private()
+    real = {frozenset((link.source, link.target)) for link in shapes if is_shaped(link)}
+    real |= {frozenset(event.link) for event in instance.scenario.events if event.link}
+
+    def needs_veth(link: Link) -> bool:
+        return all_veth or emulation.capture or frozenset((link.source, link.target)) in real
+
+    fabric = build_fabric(
+        network, datapath, emulation.mtu, needs_veth, lambda words: ovs.tool(words, supervisor.start_timeout)
+    )
+    controller = Controller(supervisor, RUN_FOLDER, OPENFLOW_PORT)
+    rig = Rig(instance, fabric, Shaper(fabric, shapes, emulation.mtu), supervisor, ovs, controller, progress)
+    rig.start(RUN_FOLDER)
+    bench = Bench(rig, folder, planner)
+    progress.say(
+        f"lab: {len(fabric.switches)} switches and {len(fabric.hosts)} hosts up in "
+        f"{time.perf_counter() - start:.1f} s ({datapath} datapath, MTU {emulation.mtu}, scale {rig.scale:g})"
+    )
+    items = instance.workload.requests.items
+    distortion = (
+        rig.sizes[items].sum(dtype=float) / rig.scale / instance.workload.sizes[items].sum(dtype=float) - 1
+    )
+    if abs(distortion) > _ROUNDING:
+        progress.warn(
+            f"at this scale sizes round by {distortion:+.0%}, and so does `wire`: raise emulation.scale"
+        )
+    return bench, {"openvswitch": ovs.version(), "datapath": datapath}

@@ -1,0 +1,111 @@
+"""The scale of a run, and whether the run fits on this machine."""
+
+from __future__ import annotations
+
+import math
+import shutil
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from testbed.bootstrap.machine import PROMPT_TOOLS, install_advice, missing_tools, require_lab
+from testbed.cache.bodies import MEMORY
+from testbed.coding.codes import make_code
+from testbed.lab.addresses import MAX_ITEMS
+from testbed.lab.daemons import LabError
+from testbed.model.arrays import Ints
+from testbed.model.instance import Instance
+from topologies.files.units import format_size
+
+MAX_SWITCHES = 1000
+MAX_RULES = 2_000_000  # above this, a station gets rules only for the items that its users want
+_TRAFFIC = 500e6  # bytes a scheme that the default scale aims to stay under,
+_LEAST_MEAN = 10e3  # unless the mean request would shrink below this and headers would swamp it
+# Memory in bytes, from measured runs.
+_BASE, _A_STATION, _A_SWITCH, _A_RULE, _A_REQUEST = 500e6, 22e6, 3e6, 1500, 400
+
+
+def choose_scale(instance: Instance) -> float:
+    """The scenario's own, or the largest power of ten that keeps the run short."""
+    if instance.scenario.emulation.scale is not None:
+        return instance.scenario.emulation.scale
+    sizes = instance.workload.sizes.astype(np.float64)
+    requested = sizes[instance.workload.requests.items]
+    traffic = requested.sum() + np.minimum(instance.problem.capacities, sizes.sum()).sum()
+    short = math.floor(math.log10(_TRAFFIC / max(traffic, 1.0)))
+    clear = math.ceil(math.log10(_LEAST_MEAN / requested.mean())) if len(requested) else short
+    return 10.0 ** min(0, max(short, clear))
+
+
+def sent_sizes(sizes: Ints, scale: float) -> Ints:
+    return sizes if scale == 1 else np.maximum(1, np.rint(sizes * scale)).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Room:
+    memory: float
+    disk: float  # in the temporary folder
+    disk_is_memory: bool = False
+
+
+def check_machine(instance: Instance) -> None:
+    require_lab()
+    if instance.scenario.emulation.capture:
+        require_tcpdump()
+    make_code(instance.scenario.coding.code, 2, 2)
+    check_fit(instance, _free_room())
+
+
+def require_tcpdump() -> None:
+    if missing := missing_tools({"tcpdump": PROMPT_TOOLS["tcpdump"]}):
+        raise LabError(f"packet captures need tcpdump. Fix: {install_advice(missing)}")
+
+
+def check_fit(instance: Instance, room: Room) -> None:
+    switches, items = len(instance.network.backhaul.nodes), len(instance.workload.sizes)
+    for count, limit, what in ((switches, MAX_SWITCHES, "switches"), (items, MAX_ITEMS, "items")):
+        if count > limit:
+            raise LabError(f"the lab takes {limit:,} {what}, and this scenario has {count:,}; use `simulate`")
+    scale = choose_scale(instance)
+    if (shortage := _shortage(instance, scale, room)) is None:
+        return
+    smaller = (10.0**-power for power in range(1, 13) if 10.0**-power < scale)
+    fitting = next((each for each in smaller if _shortage(instance, each, room) is None), None)
+    advice = (
+        f"add --set emulation.scale={fitting:g}"
+        if fitting
+        else "use fewer stations or requests, or `simulate`"
+    )
+    raise LabError(f"at scale {scale:g} this run needs {shortage}: {advice}")
+
+
+def _shortage(instance: Instance, scale: float, room: Room) -> str | None:
+    problem, stations = instance.problem, len(instance.network.stations)
+    sizes = problem.sizes.astype(np.float64)
+    held = np.minimum(problem.capacities, sizes.sum())
+    disk = (held.sum() + stations * sizes.max()) * scale  # each cache may also be relaying a miss
+    rules = stations * min(len(sizes), held.sum() / np.median(sizes))
+    memory = _BASE + _A_STATION * stations + _A_SWITCH * len(instance.network.backhaul.nodes)
+    memory += _A_RULE * min(rules, MAX_RULES) + _A_REQUEST * len(instance.workload.requests)
+    memory += np.minimum(held * scale, MEMORY).sum() + (disk if room.disk_is_memory else 0)
+    memory += 4 * sizes.max() * scale  # a coded item is encoded and decoded in memory
+    if disk > room.disk:
+        place = f"{tempfile.gettempdir()} (TMPDIR)"
+        return f"about {format_size(disk)} in {place}, which has {format_size(room.disk)} free"
+    if memory > room.memory:
+        return f"about {format_size(memory)} of memory, and {format_size(room.memory)} is free"
+    return None
+
+
+def _free_room() -> Room:
+    lines = dict(line.split(":") for line in Path("/proc/meminfo").read_text().splitlines())
+    memory = sum(int(lines[name].split()[0]) * 1024.0 for name in ("MemAvailable", "SwapFree"))
+    container = Path("/sys/fs/cgroup/memory.max")
+    if container.exists() and (limit := container.read_text().strip()).isdigit():
+        memory = min(memory, int(limit))
+    folder = Path(tempfile.gettempdir()).resolve()
+    mounts = {row[1]: row[2] for row in map(str.split, Path("/proc/mounts").read_text().splitlines())}
+    kind = next((mounts[str(place)] for place in (folder, *folder.parents) if str(place) in mounts), "")
+    return Room(memory, shutil.disk_usage(folder).free, kind == "tmpfs")
