@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+import time
+from collections.abc import Collection, Iterable, Iterator
 from functools import lru_cache, reduce
 from operator import xor
 
@@ -26,6 +27,12 @@ EARLY_REPAIRS = 64
 class RaptorCode(Code):
     def _symbol_bytes(self) -> int:
         return min(WIDEST_SYMBOL, _aligned(STRIPE_BYTES // self.chunks + 1))
+
+    def _stripes(self) -> Iterator[tuple[int, int]]:
+        for start, width in super()._stripes():
+            if start:
+                time.sleep(0)  # the package never releases the GIL, so offer it between stripes
+            yield start, width
 
     def _repair(self, sources: list[bytes], ids: tuple[int, ...]) -> list[bytes]:
         recipes = [_recipe(self.chunks, number) for number in ids]

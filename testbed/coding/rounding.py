@@ -11,7 +11,7 @@ from testbed.model.arrays import Floats, Ints
 from testbed.model.placement import Placement
 from testbed.model.problem import Problem
 from testbed.model.routing import station_shares
-from testbed.placement.verify import evaluate
+from testbed.placement.verify import priced
 
 NOISE = 1e-6  # of an item: a solver's 0.4999999 means a half
 SHORTLIST = 4096  # additions weighed one by one, between two passes over all of them
@@ -30,11 +30,21 @@ def round_to_chunks(problem: Problem, placement: Placement, chunks: int) -> Plac
     full = [station for station in range(len(counts)) if _room(problem, counts, station, chunks) < 0]
     if full:
         counts[full] = np.floor(exact[full])
+        routed = problem if placement.collaborative else _without_peers(problem)
         for station in full:
-            _shed(problem, counts, station, chunks)
-        _fill(problem, counts, full, chunks)
-    stored = counts / chunks
-    return replace(placement, stored=stored, byte_hops=evaluate(problem, stored))
+            _shed(routed, counts, station, chunks)
+        _fill(routed, counts, full, chunks)
+    rounded = priced(problem, placement.scheme, counts / chunks, placement.collaborative)
+    return replace(placement, stored=rounded.stored, byte_hops=rounded.byte_hops, reward=rounded.reward)
+
+
+def _without_peers(problem: Problem) -> Problem:
+    """The problem with every peer dearer than the origin, so that none is used."""
+    stations = len(problem.stations)
+    peers = np.c_[~np.eye(stations, dtype=bool), np.zeros(stations, dtype=bool)]
+    if problem.rewards is None:
+        return replace(problem, hops=np.where(peers, problem.hops[:, -1:] + 1, problem.hops))
+    return replace(problem, rewards=np.where(peers, problem.rewards[:, -1:] - 1, problem.rewards))
 
 
 def _room(problem: Problem, counts: Ints, station: int, chunks: int) -> int:
