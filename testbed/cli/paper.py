@@ -28,11 +28,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from testbed.cli.terminal import TerminalProgress
     from testbed.experiment.paper import paper
-    from testbed.experiment.pools import choose_pool
+    from testbed.experiment.pools import open_pool
     from testbed.report.study_findings import paper_table
     from testbed.report.table import print_study
 
-    with TerminalProgress() as progress:
+    with (
+        TerminalProgress() as progress,
+        open_pool(arguments.jobs, arguments.scheduler, arguments.emulate, progress) as pool,
+    ):
         document, path = paper(
             arguments.set,
             arguments.figure or FIGURES,
@@ -40,7 +43,7 @@ def execute(arguments: argparse.Namespace) -> int:
             arguments.draws,
             arguments.emulate,
             arguments.out,
-            choose_pool(arguments.jobs, arguments.scheduler, arguments.emulate, progress),
+            pool,
             progress,
         )
         progress.say(f"results: {path} (figures as PNG, PDF and CSV; report.html)")

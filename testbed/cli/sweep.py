@@ -50,14 +50,16 @@ def exit_status(study: dict[str, Any]) -> int:
 def execute(arguments: argparse.Namespace) -> int:
     from testbed.cli.terminal import TerminalProgress
     from testbed.experiment.grid import grid, parse_variations
-    from testbed.experiment.pools import choose_pool
+    from testbed.experiment.pools import open_pool
     from testbed.experiment.sweep import sweep
     from testbed.report.study_findings import sweep_setting, sweep_table
     from testbed.report.table import print_study
 
     cells = grid(arguments.scenario, arguments.set, parse_variations(arguments.vary), arguments.seeds)
-    with TerminalProgress() as progress:
-        pool = choose_pool(arguments.jobs, arguments.scheduler, arguments.emulate, progress)
+    with (
+        TerminalProgress() as progress,
+        open_pool(arguments.jobs, arguments.scheduler, arguments.emulate, progress) as pool,
+    ):
         document, path = sweep(
             cells, arguments.scheme, arguments.placement, arguments.emulate, arguments.out, pool, progress
         )

@@ -14,8 +14,7 @@ from testbed.model.outcome import Outcome
 from testbed.model.plan import Plan
 from testbed.model.progress import Progress
 from testbed.report.folder import ResultsFolder
-from testbed.simulation.policies import load_policy
-from testbed.simulation.predict import predict
+from testbed.simulation.predict import load_kernels, predict
 
 
 def compare(
@@ -67,8 +66,7 @@ def _bench(
 
 def _simulate(instance: Instance, plan: Plan, progress: Progress) -> Outcome:
     progress.update(f"{plan.name}: simulating", 0, None)
-    if plan.policy is not None:
-        load_policy(plan.policy)
+    load_kernels(plan)
     start = time.perf_counter()
     predicted = predict(instance, plan)
     seconds = time.perf_counter() - start

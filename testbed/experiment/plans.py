@@ -15,6 +15,7 @@ from testbed.model.plan import Plan
 from testbed.model.problem import Problem
 from testbed.model.progress import Progress
 from testbed.placement.files import read_placement
+from testbed.placement.plugins import installed_schemes
 from testbed.placement.schemes import SCHEMES, check_scheme, solve
 from topologies.files.errors import InputError, suggestion
 
@@ -80,9 +81,9 @@ def _check_solver(scheme: str) -> None:
     try:
         check_scheme(scheme)
     except InputError:
-        if ":" in scheme:
+        known = [*ONLINE_SCHEMES, *SCHEMES, *installed_schemes()]
+        if ":" in scheme or scheme in known:
             raise
-        known = [*ONLINE_SCHEMES, *SCHEMES]
         raise InputError(
             f"unknown scheme {scheme!r}{suggestion(scheme.lower(), known)}; "
             f"choose from {', '.join(known)}, or give module:function"

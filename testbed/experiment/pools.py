@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import asyncio
 import os
 import queue
 import threading
 import warnings
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from testbed.bootstrap.machine import require_lab
 from testbed.experiment.point import Point
 from testbed.experiment.worker import Worker
 from testbed.model.progress import Progress
 from testbed.report.files import Document
+from testbed.report.text import counted
 from topologies.files.errors import CellcacheError
 
 Replies = Generator[tuple[Point, Document], None, None]
@@ -21,14 +25,18 @@ Pool = Callable[[Sequence[Point]], Replies]
 CONNECT_SECONDS = 10
 
 
-def choose_pool(jobs: int | None, scheduler: str | None, emulated: bool, progress: Progress) -> Pool:
-    if scheduler is not None:
-        return lambda points: cluster_replies(points, scheduler, progress)
-    if emulated:
-        from testbed.bootstrap.machine import require_lab
-
-        require_lab()
-    return lambda points: local_replies(points, jobs)
+@contextmanager
+def open_pool(jobs: int | None, scheduler: str | None, emulated: bool, progress: Progress) -> Iterator[Pool]:
+    """Fails at once where no point could run."""
+    if scheduler is None:
+        if emulated:
+            require_lab()
+        yield lambda points: local_replies(points, jobs)
+        return
+    with _connect(scheduler) as client:
+        workers = len(client.nthreads())
+        progress.say(f"cluster: {counted(workers, 'worker')} at {scheduler}" + ", waiting" * (not workers))
+        yield lambda points: cluster_replies(points, client)
 
 
 def local_replies(points: Sequence[Point], jobs: int | None) -> Replies:
@@ -65,37 +73,44 @@ def _in_processes(points: Sequence[Point], jobs: int) -> Replies:
             worker.close()
 
 
-def cluster_replies(points: Sequence[Point], address: str, progress: Progress) -> Replies:
+def _connect(address: str) -> Any:
     try:
-        from distributed import Client, as_completed
+        from distributed import Client, Security, connect
     except ImportError:
         raise CellcacheError('--scheduler needs Dask: run `pip install ".[dask]"` in the checkout') from None
+
+    async def knock() -> None:
+        comm = await connect(address, CONNECT_SECONDS, **Security().get_connection_args("client"))
+        await comm.close()
+
     try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        asyncio.run(knock())  # a Client that fails to start can hang as it is freed
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise CellcacheError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
-        workers = len(client.nthreads())
-        progress.say(
-            f"cluster: {address}, " + (f"{workers} connected" if workers else "waiting for a worker")
-        )
-        contents: dict[Path, Any] = {}
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            # A file travels as a task, which the scheduler keeps: scattered data would die with its worker.
-            for path in {path for point in points for path in point.files}:
-                contents[path] = client.submit(bytes, path.read_bytes(), pure=False)
-        futures = {
-            client.submit(run_shipped, point, [contents[path] for path in point.files], pure=False): point
-            for point in points
-        }
-        for future in as_completed(list(futures), loop=client.loop):
-            try:
-                reply = future.result()
-            except Exception as error:
-                reply = {"error": f"the cluster could not run it ({type(error).__name__}: {error})"}
-            yield futures.pop(future), reply
-            future.release()
+
+
+def cluster_replies(points: Sequence[Point], client: Any) -> Replies:
+    """The scheduler gives a dead worker's point to another."""
+    from distributed import as_completed
+
+    contents: dict[Path, Any] = {}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        # A file travels as a task, which the scheduler keeps: scattered data would die with its worker.
+        for path in {path for point in points for path in point.files}:
+            contents[path] = client.submit(bytes, path.read_bytes(), pure=False)
+    futures = {
+        client.submit(run_shipped, point, [contents[path] for path in point.files], pure=False): point
+        for point in points
+    }
+    for future in as_completed(list(futures), loop=client.loop):
+        try:
+            reply = future.result()
+        except Exception as error:
+            reply = {"error": f"the cluster could not run it ({type(error).__name__}: {error})"}
+        yield futures.pop(future), reply
+        future.release()
 
 
 def run_shipped(point: Point, contents: Sequence[bytes]) -> Document:

@@ -17,6 +17,7 @@ Document = dict[str, Any]
 
 # JSON strings hold no raw line ends, so this matches lists of numbers and nothing else.
 NUMBER_LIST = re.compile(r"\[\n[-+.,\deE\s]+\]")
+PLAIN_TEXT = re.compile(r"[\w/][\w/.:-]*")
 
 
 def write_json(path: Path, document: Document) -> None:
@@ -40,6 +41,8 @@ def read_json(path: Path) -> Document:
 
 def csv_cell(value: object) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if isinstance(value, str) and PLAIN_TEXT.fullmatch(value):
+        return value
     if value is None:
         return ""
     if isinstance(value, bool):

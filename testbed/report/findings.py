@@ -72,12 +72,9 @@ def rounding_notes(result: Document) -> list[str]:
         placement = scheme["placement"]
         if placement and (rounding := placement["rounding"]):
             base = "the fractional placement" if placement["bound"] is None else "the LP bound"
-            cost = (
-                f"{placement['byte_hops']:+,.0f}" if rounding["cost"] is None else f"{rounding['cost']:+.3%}"
-            )
-            notes.append(
-                f"{name}: rounded to {counted(rounding['chunks'], 'chunk')} an item, {cost} byte-hops against {base}"
-            )
+            share, chunks = rounding["cost"], counted(rounding["chunks"], "chunk")
+            cost = f"{placement['byte_hops']:+,.0f}" if share is None else f"{share:+.3%}"
+            notes.append(f"{name}: rounded to {chunks} an item, {cost} byte-hops against {base}")
     return notes
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -28,12 +29,13 @@ def write_requests(path: Path, instance: Instance, outcome: Outcome) -> None:
     local, peer, origin = (
         np.bincount(transfers.requests, sizes, len(requests)) for sizes in transfer_kinds(instance, transfers)
     )
-    labels = ["", "false", "true", *stations, *workload.items]
+    asked = np.bincount(requests.items, minlength=len(workload.items)) > 0
+    labels = ["", "false", "true", *stations, *compress(workload.items, asked.tolist())]
     first_station, first_item = 3, 3 + len(stations)
     peers = _peers(instance, transfers)
     words = {
         "station": requests.stations + first_station,
-        "item": requests.items + first_item,
+        "item": (first_item + np.cumsum(asked) - 1)[requests.items],
         "peer": np.where(peers < 0, 0, peers + first_station),
     }
     columns = {

@@ -18,11 +18,6 @@ def cache_hits(policy: str, items: Indices, sizes: Ints, capacity: int) -> NDArr
     return _queue_hits(items, sizes, capacity, {"lru": True, "fifo": False}[policy])
 
 
-def load_policy(policy: str) -> None:
-    """Loads or compiles a policy's code now, to keep that out of a timing."""
-    cache_hits(policy, np.zeros(0, np.int32), np.ones(1, np.int64), 0)
-
-
 @njit(cache=True, nogil=True)
 def _queue_hits(items: Indices, sizes: Ints, free: int, hits_renew: bool) -> NDArray[np.bool_]:
     """A queue in an array: renewing an item appends it again, and leaves its old entry stale."""
