@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from testbed.model.arrays import Floats, Ints
@@ -13,6 +14,7 @@ from testbed.placement.objective import Objective
 from testbed.placement.pricing import Choices
 
 MOVES = 6  # neighbours for each item and round: a copy dropped, a copy added, and the rest moved
+TASTE = 0.5  # how far, as a share of their reach, the prices that one item's neighbours face are shaken
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +26,11 @@ class Columns:
     items: Ints
     changes: sparse.csr_matrix  # columns x K, in parts
     extra_costs: Floats
+    in_use: NDArray[np.bool_]  # by the last mix; these are never dropped
 
     def take(self, which: Ints) -> Columns:
-        return Columns(
-            self.base, self.base_costs, self.items[which], self.changes[which], self.extra_costs[which]
-        )
+        columns = (self.items, self.changes, self.extra_costs, self.in_use)
+        return Columns(self.base, self.base_costs, *(values[which] for values in columns))
 
     def mixed(self, weights: Floats) -> Floats:
         """N x K: the parts stored when each column has its weight. An item's weights add up to 1."""
@@ -44,37 +46,46 @@ def first_of_each(items: Ints) -> Ints:
     return np.flatnonzero(np.diff(items, prepend=-1))
 
 
-def extended(old: Columns | None, objective: Objective, choices: Choices, reach: Floats) -> Columns:
+def extended(
+    old: Columns | None, objective: Objective, choices: Choices, reach: Floats, random: np.random.Generator
+) -> Columns:
     """`old` restated against `choices`, with those and the neighbours that prices within `reach` favour."""
     base, base_costs = choices.parts, objective.item_costs(choices.parts)
     count, stations = base.shape
     moves, deltas = np.full((count, MOVES, 2), -1), np.empty((count, MOVES))
     graph = (objective.costs, objective.costs_from, objective.origin, objective.capacities)
 
+    # Items that all looked at the same few cheapest caches would tell the master nothing of the others.
+    tastes = choices.prices + reach * random.uniform(-TASTE, TASTE, (min(count, 1009), stations))
+    tasters = random.integers(len(tastes), size=count)
+
     def work(rows: slice) -> None:
         item = (objective.demand[rows], objective.sizes[rows], base[rows])
-        _neighbours(*graph, *item, choices.prices, reach, moves[rows], deltas[rows])
+        _neighbours(*graph, *item, tastes[tasters[rows]], reach, moves[rows], deltas[rows])
 
     objective.each_slice(work, lightness=2)
     items, slots = np.nonzero((moves[:, :, 0] >= 0) | (moves[:, :, 1] >= 0))
     pairs = moves[items, slots]
     rows, ends = np.nonzero(pairs >= 0)
     moved = sparse.csr_matrix((2.0 * ends - 1, (rows, pairs[rows, ends])), shape=(len(items), stations))
-    groups = [(items, moved, deltas[items, slots])]
+    groups = [
+        (np.arange(count), sparse.csr_matrix((count, stations)), np.zeros(count)),
+        (items, moved, deltas[items, slots]),
+    ]
     if old is not None:
-        shift = sparse.csr_matrix(old.base - base)[old.items]
-        groups.append(
-            (old.items, old.changes + shift, old.extra_costs + (old.base_costs - base_costs)[old.items])
-        )
-    groups.insert(0, (np.arange(count), sparse.csr_matrix((count, stations)), np.zeros(count)))
+        shift, saved = sparse.csr_matrix(old.base - base)[old.items], (old.base_costs - base_costs)[old.items]
+        groups.append((old.items, old.changes + shift, old.extra_costs + saved))
     items, extra_costs = (np.concatenate([group[part] for group in groups]) for part in (0, 2))
     changes = sparse.vstack([group[1] for group in groups], format="csr")
 
     # A random projection tells an item's columns apart.
-    projection = changes @ np.random.default_rng(0).random(stations)
+    projection = changes @ random.random(stations)
     marks = np.rint(projection * 2**30).astype(np.int64) % 2**36
-    distinct = np.unique(items * 2**36 + marks, return_index=True)[1]
-    return Columns(base, base_costs, items, changes, extra_costs).take(distinct)
+    _, distinct, same = np.unique(items * 2**36 + marks, return_index=True, return_inverse=True)
+    in_use = np.zeros(len(distinct), bool)
+    if old is not None:
+        in_use[same[len(same) - len(old.items) :][old.in_use]] = True
+    return Columns(base, base_costs, items[distinct], changes[distinct], extra_costs[distinct], in_use)
 
 
 @kernel
@@ -128,12 +139,12 @@ def _neighbours(
             for added in range(-1 if holder >= 0 else 0, stations):
                 delta = rent = play = 0.0
                 if holder >= 0:
-                    delta, rent, play = losses[holder], -prices[dropped], reach[dropped]
+                    delta, rent, play = losses[holder], -prices[j, dropped], reach[dropped]
                 if added >= 0:
                     if parts[j, added] > 0 or capacities[added] < sizes[j]:
                         continue
                     delta -= gains[added] + (regained[holder, added] if holder >= 0 else 0.0)
-                    rent, play = rent + prices[added], play + reach[added]
+                    rent, play = rent + prices[j, added], play + reach[added]
                 regret = delta + rent * sizes[j]
                 if regret >= play * sizes[j]:
                     continue

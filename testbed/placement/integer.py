@@ -6,7 +6,7 @@ import numpy as np
 
 from testbed.placement.knapsack import pack
 from testbed.placement.objective import Held
-from testbed.placement.prices import Round, price_rounds
+from testbed.placement.prices import Round, first_prices, price_rounds
 from testbed.placement.pricing import Choices, Pricer
 from testbed.placement.refill import savings, sweep
 from testbed.placement.search import Incumbent, Search
@@ -38,7 +38,7 @@ def solve_fptas(search: Search) -> None:
         search.prove(search.best.cost - packing.shortfall, np.array([packing.price]))
         if search.done:
             return
-    pricer, choices = _price_and_pack(search, epsilon / 4)
+    pricer, choices = _price_and_pack(search, epsilon / 2)
     if not search.done:
         search.progress.say(
             f"fptas: the prices do not certify epsilon = {epsilon:g}; going on to the exact search"
@@ -58,15 +58,19 @@ def _search_exactly(search: Search, pricer: Pricer, choices: Choices, bounded: b
 
 def _price_and_pack(search: Search, epsilon: float) -> tuple[Pricer, Choices]:
     pricer = Pricer(search.objective, True, search.check)
-    for number, latest in enumerate(price_rounds(search, pricer)):
+    start = first_prices(search, pricer, epsilon)
+    if epsilon:
+        sweep(search, start.choices.parts > 0, 1, epsilon)
+        if search.done:
+            return pricer, start.choices
+    for number, latest in enumerate(price_rounds(search, pricer, start)):
         if search.done:
             break
-        near = latest.doubt <= max(search.allowed, 0.05 * search.gap)
-        if near and number:
+        if latest.doubt <= search.allowed or (number and latest.doubt <= 0.05 * search.gap):
             sweep(search, vertex_parts(search, latest) > 0.5, 6, epsilon)
         elif number % 3 == 0:
             sweep(search, _drawn(latest), 1, epsilon)
-        if search.done or latest.doubt <= max(0.02 * search.allowed, 0.002 * search.gap):
+        if search.done or (number and latest.doubt <= max(0.02 * search.allowed, 0.002 * search.gap)):
             break
     return pricer, latest.best
 

@@ -20,6 +20,7 @@ from testbed.placement.columns import first_of_each
 from testbed.placement.kernels import kernel
 
 MOST_STEPS = 100
+PRECISION = 0.05
 
 
 class Master(NamedTuple):
@@ -29,14 +30,20 @@ class Master(NamedTuple):
     room: Floats
 
 
-def solve_master(master: Master, tolerance: float, check: Callable[[], None]) -> tuple[Floats, Floats]:
-    """The columns' weights and the rows' duals, to within `tolerance` of the optimum."""
+def solve_master(
+    master: Master, floor: float, noise: float, check: Callable[[], None]
+) -> tuple[Floats, Floats]:
+    """The columns' weights and the rows' duals.
+
+    The optimum is known to be at least `floor`. The nearer to it, the more exact the answer, down to `noise`.
+    """
     if not len(master.items):
         return np.zeros(0), -np.sign(master.room)
     path = _CentralPath(*master)
+    costs = np.concatenate([master.costs, np.ones(2 * len(master.room))])
     for _ in range(MOST_STEPS):
         check()
-        if not path.advance() or path.gap <= tolerance:
+        if not path.advance() or path.gap <= max(PRECISION * (_dot(costs, path.primal) - floor), noise):
             break
     weights = path.primal[path.columns]
     return weights / path.by_item(weights)[path.group], path.moves
@@ -127,16 +134,22 @@ def _add_covariances(
 ) -> None:
     """Add each item's weighted covariance of usage, taken about its heaviest column to keep precision."""
     stations = len(schur)
-    touched, seen = np.empty(stations, np.int64), np.full(stations, -1)
-    mean, offset = np.zeros(stations), np.zeros(stations)
+    # Unsigned indices spare numba its check for negative ones.
+    touched, differing = np.empty(stations, np.uint32), np.empty(stations, np.uint32)
+    mean, offset, amounts, seen = (
+        np.zeros(stations),
+        np.zeros(stations),
+        np.zeros(stations),
+        np.zeros(stations),
+    )
     for item in range(len(bounds) - 1):
         heaviest, total, count = bounds[item], 0.0, 0
         for column in range(bounds[item], bounds[item + 1]):
             total += weights[column]
             heaviest = column if weights[column] > weights[heaviest] else heaviest
             for entry in range(pointers[column], pointers[column + 1]):
-                if seen[caches[entry]] != item:
-                    seen[caches[entry]], touched[count] = item, caches[entry]
+                if seen[caches[entry]] <= item:
+                    seen[caches[entry]], touched[count] = item + 1, caches[entry]
                     count += 1
         for column in range(bounds[item], bounds[item + 1]):
             if column == heaviest:
@@ -145,17 +158,21 @@ def _add_covariances(
                 offset[caches[entry]] += usage[entry]
             for entry in range(pointers[heaviest], pointers[heaviest + 1]):
                 offset[caches[entry]] -= usage[entry]
-            for a in range(count):
-                scaled = weights[column] * offset[touched[a]]
-                if scaled != 0:
-                    mean[touched[a]] += scaled
-                    for b in range(count):
-                        schur[touched[a], touched[b]] += scaled * offset[touched[b]]
-            for a in range(count):
-                offset[touched[a]] = 0.0
+            size = 0
+            for source in (column, heaviest):
+                for entry in range(pointers[source], pointers[source + 1]):
+                    cache = caches[entry]
+                    if offset[cache] != 0:
+                        differing[size], amounts[size], offset[cache] = cache, offset[cache], 0.0
+                        size += 1
+            for a in range(size):
+                scaled, row = weights[column] * amounts[a], differing[a]
+                mean[row] += scaled
+                for b in range(size):
+                    schur[row, differing[b]] += scaled * amounts[b]
         for a in range(count):
-            scaled = mean[touched[a]] / total
+            amounts[a], mean[touched[a]] = mean[touched[a]], 0.0
+        for a in range(count):
+            scaled, row = amounts[a] / total, touched[a]
             for b in range(count):
-                schur[touched[a], touched[b]] -= scaled * mean[touched[b]]
-        for a in range(count):
-            mean[touched[a]] = 0.0
+                schur[row, touched[b]] -= scaled * amounts[b]

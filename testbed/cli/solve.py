@@ -1,0 +1,163 @@
+"""`cellcache solve`: one placement, with the proof of its quality."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from testbed.cli.options import add_scenario, load_instance, print_json
+from topologies.files.errors import InputError
+
+if TYPE_CHECKING:
+    from testbed.model.placement import Placement
+    from testbed.model.problem import Problem
+    from testbed.model.settings import SolverSettings
+
+LISTED_STATIONS = 50
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_scenario(parser)
+    schemes = "ip (the default), coded, fptas, fptas-paper, greedy, local, none, or module:function"
+    parser.add_argument("--scheme", action="append", metavar="S", help=schemes)
+    parser.add_argument(
+        "--gap", metavar="G", help="0.001 or 0.1%% (ip's default; coded: 0.01%%); 0 proves optimality"
+    )
+    parser.add_argument(
+        "--epsilon", metavar="E", help="the share of the best saving that fptas may miss (0.01)"
+    )
+    parser.add_argument(
+        "--time-limit", metavar="T", help="stop after T seconds, with the best placement so far"
+    )
+    parser.add_argument("--solver", metavar="NAME", help="the PuLP solver of the exact search (HiGHS)")
+    parser.add_argument("--out", type=Path, metavar="FILE", help="write the placement as JSON")
+    parser.add_argument(
+        "--export", type=Path, metavar="FILE", help="also write the full model, as .lp or .mps"
+    )
+    parser.add_argument("--force", action="store_true", help="overwrite --out and --export if they exist")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from testbed.cli.terminal import TerminalProgress
+    from testbed.model.output import write_text
+    from testbed.placement.checks import check_settings
+    from testbed.placement.files import placement_document
+    from testbed.placement.schemes import Interrupted, solve
+
+    scheme, interrupted = _scheme(arguments), False
+    for path in filter(None, (arguments.out, arguments.export)):
+        _check_target(path, arguments.force)
+    if arguments.out and arguments.export and arguments.out.resolve() == arguments.export.resolve():
+        raise InputError("--out and --export name the same file", arguments.out)
+    with TerminalProgress() as progress:
+        instance = load_instance(arguments, progress)
+        settings = _settings(arguments, instance.scenario.solver)
+        check_settings(settings)
+        if arguments.export:
+            from testbed.placement.export import export_model
+
+            export_model(instance.problem, arguments.export, whole=scheme != "coded")
+            progress.say(f"model written to {arguments.export}")
+        try:
+            placement = solve(instance.problem, scheme, settings, progress)
+        except Interrupted as interruption:
+            placement, interrupted = interruption.placement, True
+            progress.warn("interrupted: this is the best placement so far")
+        document = placement_document(placement, instance.problem, instance.scenario.energy)
+        if arguments.out:
+            write_text(arguments.out, json.dumps(document, indent=2, allow_nan=False) + "\n")
+            progress.say(f"placement written to {arguments.out}")
+    if arguments.json:
+        print_json(document)
+    else:
+        _print_summary(document, placement, instance.problem)
+    return 130 if interrupted else 0
+
+
+def _scheme(arguments: argparse.Namespace) -> str:
+    from testbed.experiment.plans import ONLINE_SCHEMES
+    from testbed.placement.schemes import check_scheme
+
+    scheme, *others = arguments.scheme or ["ip"]
+    if others:
+        raise InputError("solve takes one --scheme; `cellcache simulate` compares several")
+    if scheme in ONLINE_SCHEMES:
+        raise InputError(
+            f"{scheme} decides online and has no placement; use `cellcache simulate --scheme {scheme}`"
+        )
+    check_scheme(scheme)
+    if arguments.export and scheme not in ("ip", "fptas", "fptas-paper", "greedy", "coded"):
+        raise InputError("--export writes the model of --scheme ip or --scheme coded")
+    return scheme
+
+
+def _settings(arguments: argparse.Namespace, settings: SolverSettings) -> SolverSettings:
+    from topologies.files.units import parse_duration, parse_share
+
+    changes: dict[str, Any] = {"backend": arguments.solver} if arguments.solver else {}
+    for name, parse in (("gap", parse_share), ("epsilon", parse_share), ("time_limit", parse_duration)):
+        if (text := getattr(arguments, name)) is not None:
+            try:
+                changes[name] = parse(text, ".")
+            except InputError as error:
+                raise InputError(f"--{name.replace('_', '-')}: {error}") from None
+    return replace(settings, **changes)
+
+
+def _check_target(path: Path, force: bool) -> None:
+    """Before the solve, so that a long one is not lost."""
+    if path.exists() and not path.is_file():
+        raise InputError("is not a plain file; name one (--json prints the placement)", path)
+    if os.path.lexists(path) and not force:
+        raise InputError("already exists; give another name, or --force to overwrite it", path)
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not (folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)):
+        raise InputError(f"cannot be written: {folder} is not a folder that you may write to", path)
+
+
+def _print_summary(document: dict[str, Any], placement: Placement, problem: Problem) -> None:
+    from testbed.report.table import print_columns, print_line
+    from topologies.files.units import format_size
+
+    print_line(
+        f"{placement.scheme}: {placement.status.replace('_', ' ')}, in {placement.seconds:.2f} s", "bold"
+    )
+    print_line(f"byte_hops  {_with_bound(placement.byte_hops, placement.bound, 'at least')}")
+    if placement.reward is not None:
+        print_line(f"reward     {_with_bound(placement.reward, placement.reward_bound, 'at most')}")
+    if placement.ratio is not None:
+        print_line(f"saving     at least {placement.ratio:.3%} of the best possible")
+    header = ["station", "whole items", "partial items", "used", "capacity"]
+    rows = [
+        [
+            station,
+            f"{(row == 1).sum():,}",
+            f"{((row > 0) & (row < 1)).sum():,}",
+            format_size(used),
+            format_size(room),
+        ]
+        for station, row, used, room in zip(
+            problem.stations,
+            placement.stored,
+            placement.stored @ problem.sizes,
+            problem.capacities,
+            strict=True,
+        )
+    ]
+    if "shadow_prices" in document:
+        header.append(f"shadow price, {document['shadow_price_unit']}")
+        rows = [[*row, f"{document['shadow_prices'][row[0]]:.4g}"] for row in rows]
+    print_columns(header, rows[:LISTED_STATIONS])
+    if len(rows) > LISTED_STATIONS:
+        print_line(f"and {len(rows) - LISTED_STATIONS:,} more stations: see --json or --out")
+
+
+def _with_bound(value: float, bound: float | None, side: str) -> str:
+    if bound is None:
+        return f"{value:.7g}"
+    gap = abs(value - bound) / (max(abs(value), abs(bound)) or 1)
+    return f"{value:.7g}  (the best possible is {side} {bound:.7g}: gap {gap:.4%})"
