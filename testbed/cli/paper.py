@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seeds", type=positive, default=3, metavar="N", help="for each point of a curve (default: 3)"
     )
-    parser.add_argument("--draws", type=positive, default=30, metavar="N", help="for the CDF (default: 30)")
+    parser.add_argument("--draws", type=positive, default=50, metavar="N", help="for the CDF (default: 50)")
     parser.add_argument("--emulate", action="store_true", help="add points measured in the lab (needs root)")
     add_study_arguments(parser)
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from testbed.experiment.plans import make_plans
+from testbed.experiment.plans import checked_schemes, make_plan, make_plans
 from testbed.model.instance import Instance
 from testbed.model.outcome import Outcome
 from testbed.model.plan import Plan
@@ -32,6 +32,7 @@ def compare(
     if emulated:
         from testbed.lab.preflight import check_machine
 
+        checked_schemes([event.scheme for event in instance.scenario.events if event.scheme])
         check_machine(instance)
     elif instance.scenario.events:
         recorder.warn("the simulator ignores the scenario's events; `cellcache run` carries them out")
@@ -58,7 +59,8 @@ def _bench(
     if emulated:
         from testbed.lab.session import Lab
 
-        with Lab(instance, folder.path, progress) as lab:
+        with Lab(instance, folder.path, progress, lambda name: make_plan(instance, name, progress)) as lab:
+            folder.versions.update(lab.versions)
             yield lab.measure
     else:
         yield lambda plan: _simulate(instance, plan, progress)

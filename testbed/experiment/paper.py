@@ -14,10 +14,10 @@ from testbed.experiment.study import Study
 from testbed.model.progress import Progress
 from testbed.report.files import FORMAT, Document
 from testbed.report.publish import publish_paper
-from testbed.scenario.load import scenario_toml
+from testbed.scenario.load import load_scenario, scenario_toml
 
 SCHEMES = ("lru", "local", "ip", "coded")
-# Enough that sampling noise is thinner than a line. The lab replays the scenario's usual number.
+# Enough that a curve's noise is thinner than its line. The lab and the CDF replay the usual number.
 SIMULATED_REQUESTS = "workload.requests=200000"
 
 
@@ -56,7 +56,7 @@ def paper(
         curve = CURVES.get(number)
         for emulated in (False, True) if emulate else (False,):
             varied = {curve.key: list(curve.emulated if emulated else curve.simulated)} if curve else {}
-            settings = overrides if emulated else [SIMULATED_REQUESTS, *overrides]
+            settings = [SIMULATED_REQUESTS, *overrides] if curve and not emulated else overrides
             for cell in grid(None, settings, varied, 1 if emulated else seeds if curve else draws):
                 group.append((cell, [Point(scenario, SCHEMES, emulated) for scenario in cell.scenarios]))
     labelled = [
@@ -66,7 +66,7 @@ def paper(
         for point in points
     ]
     study = Study("paper", labelled, out)
-    scenario = scenario_toml(grid(None, [SIMULATED_REQUESTS, *overrides], {}, 1)[0].scenarios[0])
+    scenario = scenario_toml(load_scenario(None, overrides))
 
     def describe() -> Document:
         rows = {

@@ -84,10 +84,12 @@ def _connect(address: str) -> Any:
         await comm.close()
 
     try:
-        asyncio.run(knock())  # a Client that fails to start can hang as it is freed
+        # A Client that fails to start can hang, as it starts or as it is freed.
+        asyncio.run(asyncio.wait_for(knock(), CONNECT_SECONDS))
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise CellcacheError(f"no Dask scheduler answers at {address}: {error}") from None
+    except (OSError, ValueError, TypeError, asyncio.TimeoutError) as error:
+        cause = str(error) or f"nothing in {CONNECT_SECONDS} s"
+        raise CellcacheError(f"no Dask scheduler answers at {address}: {cause}") from None
 
 
 def cluster_replies(points: Sequence[Point], client: Any) -> Replies:

@@ -14,7 +14,7 @@ SCHEME_COLOURS = {
     "local": "#e8862a",
     "ip": "#2f6fe4",
     "fptas": "#9161dd",
-    "coded": "#10a37f",
+    "coded": "#0b8f6d",
     "none": "#b3bbc9",
     "lfu": "#b08b1e",
     "fifo": "#a0624a",
@@ -144,7 +144,8 @@ def line_chart(
     for line in series:
         colour, dashes = colours[line.name], " ".join(str(2 * step) for step in DASHES.get(line.name, ()))
         outline = {"points": path(line.x, line.y), "stroke": colour, "stroke_dasharray": dashes or None}
-        parts.append(tag("polyline", tag("title", line.name), class_="series", **outline))
+        under = line.name == "ip" and not colours.keys().isdisjoint(DASHES)
+        parts.append(tag("polyline", tag("title", line.name), class_="series" + " under" * under, **outline))
         for x, low, high in zip(line.x, line.low, line.high, strict=False):
             parts.append(
                 tag("polyline", points=path((x, x), (low, high)), stroke=colour, stroke_width=5, opacity=0.35)

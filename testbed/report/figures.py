@@ -25,7 +25,6 @@ MARKERS = {"lru": "s", "local": "^", "ip": "o", "coded": "x"}
 MEASURED: dict[str, Any] = {
     "marker": "D",
     "linestyle": "",
-    "markersize": 8,
     "markerfacecolor": "none",
     "markeredgewidth": 1.4,
 }
@@ -58,18 +57,24 @@ def draw_figure(number: str, rows: list[Document], stem: Path) -> None:
             for curve in curves:
                 _draw_curve(axes, curve)
             for points in measured:
-                axes.plot(points.x, points.y, color=SCHEME_COLOURS[points.name], zorder=4, **MEASURED)
+                axes.plot(
+                    points.x,
+                    points.y,
+                    color=SCHEME_COLOURS[points.name],
+                    zorder=4,
+                    markersize=12 if points.name == "ip" else 8,
+                    **MEASURED,
+                )
             axes.set_title(title, loc="left", fontsize=10)
             axes.set_xlabel(figure.axis)
             if figure.key is None:
                 axes.axvline(1, color=SCHEME_COLOURS["lru"], linewidth=1.8, label=NAMES["lru"])
-                axes.set_xlim(left=0)
         first = canvas.axes[0]
         first.set_ylim(bottom=0)
         first.set_ylabel("share of draws" if figure.key is None else "joules a request")
         handles = first.get_legend_handles_labels()[0]
         if any(row["source"] == "measured" for row in rows):
-            handles.append(Line2D([], [], color=INK, label="measured", **MEASURED))
+            handles.append(Line2D([], [], color=INK, label="measured", markersize=8, **MEASURED))
         canvas.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False)
         for suffix in ("png", "pdf"):
             with replacing(stem.with_suffix(f".{suffix}")) as temporary:
@@ -79,15 +84,18 @@ def draw_figure(number: str, rows: list[Document], stem: Path) -> None:
 def _draw_curve(axes: Axes, curve: Series) -> None:
     colour = SCHEME_COLOURS[curve.name]
     style: Any = (0, DASHES[curve.name]) if curve.name in DASHES else "-"
+    under = curve.name == "ip"  # wide and pale, to show beneath the coded curve that lies on it
     marker = MARKERS[curve.name] if curve.low else ""
     axes.plot(
         curve.x,
         curve.y,
         color=colour,
         linestyle=style,
-        linewidth=1.8,
+        linewidth=5 if under else 1.8,
+        alpha=0.45 if under else 1,
         marker=marker,
-        markersize=4.5,
+        markersize=9 if under else 4.5,
+        markeredgewidth=0 if under else 1.4,
         label=NAMES[curve.name],
     )
     if curve.low:

@@ -71,11 +71,17 @@ def rounding_notes(result: Document) -> list[str]:
     for name, scheme in result["schemes"].items():
         placement = scheme["placement"]
         if placement and (rounding := placement["rounding"]):
-            base = "the fractional placement" if placement["bound"] is None else "the LP bound"
-            share, chunks = rounding["cost"], counted(rounding["chunks"], "chunk")
-            cost = f"{placement['byte_hops']:+,.0f}" if share is None else f"{share:+.3%}"
-            notes.append(f"{name}: rounded to {chunks} an item, {cost} byte-hops against {base}")
+            cost = difference(placement["byte_hops"], rounding["unrounded_byte_hops"])
+            note = f"{name}: rounding to {counted(rounding['chunks'], 'chunk')} an item: {cost} byte-hops"
+            if placement["bound"] is not None:
+                note += f", {difference(placement['byte_hops'], placement['bound'])} against the LP bound"
+            notes.append(note)
     return notes
+
+
+def difference(value: float, base: float) -> str:
+    """As a share of `base`, where that is not 0."""
+    return f"{round(value / base - 1, 5) + 0.0:+.3%}" if base else f"{value:+,.0f}"
 
 
 def scheme_table(result: Document) -> tuple[list[str], list[list[str]]]:

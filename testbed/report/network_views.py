@@ -14,10 +14,22 @@ from testbed.report.markup import Markup, tag
 from testbed.report.text import percent, quantity, shortened
 
 SOURCE_COLOURS = {"local": "var(--local)", "peer": "var(--peer)", "origin": "var(--origin)"}
-WIDTH, HEIGHT, MARGIN = 580, 440, 38
+WIDTH, MARGIN = 580, 38
+CROWD = 30  # more stations than this get a taller picture and smaller type
 MOST_NODES = 600
 MOST_STATIONS = 100
-LETTER, LINE = 6.6, 13  # the room that a label takes
+LINE = 13
+
+
+def _height(stations: int) -> int:
+    return 440 if stations <= CROWD else 560
+
+
+def _width(text: str) -> float:
+    """The room that a label takes, generously: the reader's font is unknown."""
+    return sum(
+        11.5 if letter in "MWmw@%…" else 8.6 if letter.isupper() else 7 * cell_len(letter) for letter in text
+    )
 
 
 class NetworkMap:
@@ -29,12 +41,15 @@ class NetworkMap:
         self._origin = len(network["nodes"])
         number = {name: node for node, name in enumerate(network["nodes"])}
         self._stations = {number[name]: station for station, name in enumerate(network["stations"])}
+        self._height = _height(len(self._stations))
         gateway = number[network["gateway"]]
         self._links = [*network["links"], [gateway, self._origin, network["origin_hops"]]]
         nodes = sorted(self._nearest(gateway))
         row = {node: position for position, node in enumerate(nodes)}
         edges = [(row[one], row[other]) for one, other, _ in self._links if one in row and other in row]
-        places = node_places(len(nodes), edges, row[gateway], (WIDTH - 2.6 * MARGIN, HEIGHT - 2 * MARGIN))
+        places = node_places(
+            len(nodes), edges, row[gateway], (WIDTH - 2.6 * MARGIN, self._height - 2 * MARGIN)
+        )
         self._places = dict(zip(nodes, (places + np.array([1.3 * MARGIN, MARGIN])).tolist(), strict=True))
         self._radius = min(max(56 / math.sqrt(len(nodes)), 2.5), 15.0)
         self._labels = self._placed_labels()
@@ -49,7 +64,9 @@ class NetworkMap:
             if link[0] in self._places and link[1] in self._places
         ]
         nodes = [self._node(node, scheme["served"]) for node in self._places]
-        return drawing(WIDTH, HEIGHT, "The topology, with each link's load", [links, nodes, self._labels])
+        return drawing(
+            WIDTH, self._height, "The topology, with each link's load", [links, nodes, self._labels]
+        )
 
     def _nearest(self, gateway: int) -> list[int]:
         neighbours: dict[int, list[int]] = {}
@@ -121,12 +138,14 @@ class NetworkMap:
         taken = [(x, y, radius, radius) for x, y in self._places.values()]
         for node in sorted(self._places, key=lambda node: (node != self._origin, node not in self._stations)):
             (x, y), text = self._places[node], shortened(self._names[node], 16)
-            half_width, half_height = cell_len(text) * LETTER / 2, LINE / 2
+            half_width, half_height = _width(text) / 2, LINE / 2
             across, up = radius + half_width + 4, radius + half_height + 2
             sides = [(across, 0.0), (-across, 0.0), (0.0, up), (0.0, -up)]
             sides += [(side * across * 0.85, level * up * 0.85) for side in (1, -1) for level in (1, -1)]
             sides.sort(
-                key=lambda side: -(side[0] * (x - WIDTH / 2) + side[1] * (y - HEIGHT / 2)) / math.hypot(*side)
+                key=lambda side: (
+                    -(side[0] * (x - WIDTH / 2) + side[1] * (y - self._height / 2)) / math.hypot(*side)
+                )
             )
             for left, top in ((x + right, y + down) for right, down in sides):
                 clear = all(
@@ -144,12 +163,11 @@ def traffic_matrix(stations: list[str], scheme: Document) -> Markup:
     busiest = sorted(range(len(stations)), key=lambda station: -sum(scheme["served"][station]))
     shown = sorted(busiest[:MOST_STATIONS])
     names, origin = [*stations, "origin"], len(stations)
-    small = len(shown) > 30
-    margin = 10 + min(max(cell_len(names[station]) for station in [*shown, origin]), 12) * (
-        5 if small else LETTER
-    )
+    small = len(shown) > CROWD
+    widest = max(_width(shortened(names[station], 12)) for station in [*shown, origin])
+    margin = 12 + widest * (0.7 if small else 1)
     wide = min((WIDTH - margin - 40) / (len(shown) + 1.5), 100)
-    high = min((HEIGHT + 100 * small - margin) / len(shown), 100)
+    high = min((_height(len(shown)) - margin) / len(shown), 100)
     rows = {station: margin + high * row for row, station in enumerate(shown)}
     columns = {station: margin + wide * column for column, station in enumerate(shown)}
     columns[origin] = margin + wide * (len(shown) + 0.5)
@@ -166,10 +184,15 @@ def traffic_matrix(stations: list[str], scheme: Document) -> Markup:
         )
         for left, width in ((margin, wide * len(shown)), (columns[origin], wide))
     ]
-    cells = [cell for cell in scheme["traffic"] if cell[0] in rows and cell[1] in columns]
-    largest = max((size for _, _, size in cells), default=0) or 1
-    for target, source, size in cells:
-        colour = SOURCE_COLOURS["origin" if source == origin else "local" if source == target else "peer"]
+    cells = [
+        (target, source, size, "origin" if source == origin else "local" if source == target else "peer")
+        for target, source, size in scheme["traffic"]
+        if target in rows and source in columns
+    ]
+    largest = {
+        kind: max((cell[2] for cell in cells if cell[3] == kind), default=0) for kind in SOURCE_COLOURS
+    }
+    for target, source, size, kind in cells:
         title = tag("title", f"{names[source]} to {names[target]}: {quantity(size, 'B')}")
         box = {
             "x": columns[source],
@@ -178,7 +201,7 @@ def traffic_matrix(stations: list[str], scheme: Document) -> Markup:
             "height": high - gap,
             "rx": 1.5 * gap,
         }
-        style = f"fill:{colour};opacity:{0.12 + 0.88 * math.sqrt(size / largest):.2f}"
+        style = f"fill:{SOURCE_COLOURS[kind]};opacity:{0.15 + 0.8 * (size / largest[kind]) ** 0.7:.2f}"
         parts.append(tag("rect", title, **box, class_="cell", style=style))
         if wide >= 60:
             centre = {"x": columns[source] + wide / 2, "y": rows[target] + high / 2 + 3}
@@ -188,7 +211,7 @@ def traffic_matrix(stations: list[str], scheme: Document) -> Markup:
     size_class = "small" if small else None
     for station in [*shown[:: math.ceil(7.5 / high)], origin]:
         text, x = shortened(names[station], 12), columns[station] + wide / 2
-        turn = f"translate({x:.1f} {margin - 6:.1f}) rotate({-70 if small else -45})"
+        turn = f"translate({x + 3:.1f} {margin - 6:.1f}) rotate({-90 if small else -45})"
         parts.append(tag("text", text, transform=turn, class_=size_class))
         if station != origin:
             y = rows[station] + high / 2 + 3

@@ -23,7 +23,7 @@ def scheme_tabs(result: Document, chosen: str) -> Markup:
     )
     if network_map.left_out:
         map_note += f" The {network_map.left_out:,} nodes furthest from the gateway are only in links.csv."
-    matrix_note = "Bytes into each station (row) from each source (column). Darker is more."
+    matrix_note = "Bytes to each station (row) from each source. In each colour, stronger is more."
     if len(stations) > MOST_STATIONS:
         matrix_note += f" These are the {MOST_STATIONS} busiest stations."
     panels: dict[str, object] = {}

@@ -66,8 +66,8 @@ def paper_page(paper: Document) -> str:
             curves, measured = figure_series(figure, rows, part)
             if not curves:
                 continue
-            reach = max(x for line in (*curves, *measured) for x in line.x)
-            across = linear_axis(figure.axis, 0, max(reach, 1), "{:g}".format)
+            reach = [0 if figure.key else 1, *(x for line in (*curves, *measured) for x in line.x)]
+            across = linear_axis(figure.axis, min(reach), max(reach), "{:g}".format)
             up = _value_axis(title, [*curves, *measured], _joules if figure.key else _share)
             note = (
                 f"For each request. {INTERVALS}"
