@@ -58,6 +58,10 @@ def lay_out(
     return names
 
 
+def linked(hosts: Sequence[Any]) -> list[Any]:
+    return [host for host in hosts if host.intfList()]
+
+
 def far_end(interface: Any) -> Any:
     link = interface.link
     return link.intf2 if link.intf1 is interface else link.intf1

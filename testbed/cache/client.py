@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import errno
 import os
+import select
 import socket
 import time
 from _socket import socket as bare_socket  # without the Python wrapper, which doubles a socket's cost
@@ -12,6 +13,7 @@ from collections.abc import Callable
 
 _READ = 1 << 18
 _MAX_HEAD = 4096
+_EVENTS = 64
 TIMED_OUT = "no answer in time"
 NO_PATH = os.strerror(errno.EHOSTUNREACH)
 
@@ -33,19 +35,28 @@ class Client:
     def __init__(self, timeout: float, port: int = 80) -> None:
         self.loop = asyncio.get_running_loop()
         self.port = port
-        self.active: set[Fetch] = set()
+        self.active: dict[int, Fetch] = {}
+        # Not the loop's own watchers: after a reset they fire once only, even with data left to read.
+        self.poll = select.epoll()
+        self.loop.add_reader(self.poll.fileno(), self._dispatch)
         self._timeout = timeout
         self._fail_silent()
 
     def close(self) -> None:
         self._timer.cancel()
-        for fetch in list(self.active):
+        self.loop.remove_reader(self.poll.fileno())
+        for fetch in list(self.active.values()):
             fetch.release()
+        self.poll.close()
+
+    def _dispatch(self) -> None:
+        for fetch in [self.active[descriptor] for descriptor, _ in self.poll.poll(0, _EVENTS)]:
+            fetch.advance()
 
     def _fail_silent(self) -> None:
         limit = time.monotonic() - self._timeout
         self._timer = self.loop.call_later(0.25, self._fail_silent)
-        for fetch in [each for each in self.active if each.heard < limit]:
+        for fetch in [each for each in self.active.values() if each.heard < limit]:
             fetch.end(TIMED_OUT)
 
 
@@ -69,21 +80,24 @@ class Fetch:
         self.left = -1  # bytes of the body still to come; negative until the head is whole
         self.error: str | None = None
         self.heard = time.monotonic()
-        client.active.add(self)
+        client.active[connection.fileno()] = self
         connection.connect_ex((address, client.port))  # a failure shows when the request is sent
-        client.loop.add_writer(connection.fileno(), self._send)
+        client.poll.register(connection, select.EPOLLOUT)
 
     def header(self, name: bytes) -> bytes:
         """Only the lab's own servers answer, so names are spelled one way."""
         return self.head.partition(b"\r\n%b: " % name)[2].partition(b"\r\n")[0]
 
     def release(self) -> None:
-        self._client.active.remove(self)
-        if self._request:
-            self._client.loop.remove_writer(self._socket.fileno())
-        else:
-            self._client.loop.remove_reader(self._socket.fileno())
+        del self._client.active[self._socket.fileno()]
+        self._client.poll.unregister(self._socket)  # a child between fork and exec may hold it open
         self._socket.close()
+
+    def advance(self) -> None:
+        if self._request:
+            self._send()
+        else:
+            self._receive()
 
     def end(self, error: str | None) -> None:
         self.error = error
@@ -97,8 +111,7 @@ class Fetch:
             self.end(error.strerror)
             return
         self._request = b""
-        self._client.loop.add_reader(self._socket.fileno(), self._receive)
-        self._client.loop.remove_writer(self._socket.fileno())
+        self._client.poll.modify(self._socket, select.EPOLLIN)
 
     def _receive(self) -> None:
         try:

@@ -35,6 +35,7 @@ class Bench:
         self._fill_byte_hops = 0.0
         self._stems: list[str] = []
         self._captures: list[Daemon] = []
+        self.shared = False  # whether others send traffic too, which must stay out of the ledgers
         self.meter.read()
 
     def measure(self, plan: Plan) -> Outcome:
@@ -65,8 +66,11 @@ class Bench:
             ledgers.byte_hops(rig.instance.network, self.meter.read().links[:, :, 0]) / rig.scale
         )
 
-    def replay(self, requests: Requests, events: Sequence[Event] = ()) -> Outcome:
-        trial = Trial(self.rig, self.stock, self.meter, self.disturber, requests)
+    def replay(self, requests: Requests, events: Sequence[Event] = (), fresh: bool = True) -> Outcome:
+        """Unless the requests are the workload's and the caches `fresh`, an online plan predicts nothing."""
+        if self.shared:
+            self.meter.read()
+        trial = Trial(self.rig, self.stock, self.meter, self.disturber, requests, fresh)
         return trial.run(events, self._fill_byte_hops, self._details)
 
     def link_name(self, number: int) -> str:

@@ -17,20 +17,22 @@ _SLOWEST_RULES = 1000  # a second; any slower and the controller is taken to han
 
 
 class Controller:
-    def __init__(self, supervisor: Supervisor, scratch: Path, port: int) -> None:
+    def __init__(
+        self, supervisor: Supervisor, scratch: Path, port: int, python: str = sys.executable
+    ) -> None:
         self._supervisor, self._scratch, self.port = supervisor, scratch, port
         self._routes_file, self._socket = scratch / "routes.json", scratch / "control.sock"
-        self._rules = 0
+        self._python, self._rules = python, 0
 
     def write_routes(self, document: dict[str, Any]) -> None:
-        listed = [row["sources"].values() for row in document["redirects"].values()]
+        listed = [row["sources"].values() for row in document.get("redirects", {}).values()]
         self._rules = max(self._rules, sum(len(addresses) for lists in listed for addresses in lists))
         self._routes_file.write_text(json.dumps(document))
 
     def start(self) -> None:
         self._socket.unlink(missing_ok=True)
         env = {"CELLCACHE_ROUTES": str(self._routes_file), "CELLCACHE_CONTROL": str(self._socket)}
-        command = [sys.executable, "-m", "controller", str(self._routes_file), "--port", str(self.port)]
+        command = [self._python, "-m", "controller", str(self._routes_file), "--port", str(self.port)]
         if manager := os.environ.get("CELLCACHE_RYU_MANAGER"):
             # Ryu has an environment of its own, and must see nothing of ours but the app.
             if not (app := self._scratch / "controller").exists():

@@ -36,7 +36,7 @@ class Disturber:
         rig, network = self._rig, self._rig.instance.network
         if event.action == "replace":
             assert event.scheme is not None
-            self._require_origin(rig.live_caches, "a re-placement")
+            self.require_origin(rig.live_caches, "a re-placement")
             return {"rules_changed": self._stock.change_to(self.planner(event.scheme))}
         before = rig.controller.ask()
         if event.action == "controller-restart":
@@ -74,7 +74,7 @@ class Disturber:
             server.stop()
             self._set_port(port, False)
             return
-        self._require_origin([station], "refilling a cache")
+        self.require_origin([station], "refilling a cache")
         rig.steer(
             rig.steering
         )  # marks the cache as withdrawn, so that nothing is sent to it while it is empty
@@ -102,7 +102,7 @@ class Disturber:
         self._rig.ovs.tool(["ovs-appctl", "bridge/reconnect", switch])
         self._rig.confirmed(lambda status: status["connections"] > connections)
 
-    def _require_origin(self, stations: list[int], what: str) -> None:
+    def require_origin(self, stations: list[int], what: str) -> None:
         network = self._rig.network_now()
         for station in stations:
             if network.hops[station, -1] >= SEVERED:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -31,14 +32,14 @@ _SETTINGS = {
 _WINDOW = 1 << 19  # ample without delay, and keeps bulk transfers from flooding the switch's queues
 
 
-def silence_ipv6() -> None:
+def silence_ipv6(devices: Iterable[str] = ("all", "default")) -> None:
     """Its announcements would show in the counters."""
-    for scope in ("all", "default"):
-        _write(f"ipv6/conf/{scope}/disable_ipv6", "1")
+    for device in devices:
+        _write(f"ipv6/conf/{device}/disable_ipv6", "1")
 
 
 def configure_hosts(fabric: Fabric, namespaces: dict[Any, Namespace], delayed: bool) -> None:
-    wiring.prepare_hosts(fabric.hosts)
+    wiring.prepare_hosts(wiring.linked(fabric.net.hosts))
     for host in fabric.hosts:
         device = host.defaultIntf().name
         with namespaces[host].entered():

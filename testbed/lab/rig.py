@@ -168,7 +168,7 @@ class Rig:
 
     def _routes(self) -> dict[str, Any]:
         fabric = self.fabric
-        document = wiring.routes_document(fabric.switches, fabric.hosts)
+        document = wiring.routes_document(fabric.switches, wiring.linked(fabric.net.hosts))
         names = [server.name for server in fabric.servers]
         document.update(origin=names[-1], origin_hops=self.instance.network.uplink.hops, redirects={})
         for station, steering in enumerate(self.steering):

@@ -41,9 +41,13 @@ class Lab:
         progress: Progress,
         planner: Planner | None = None,
         interactive: bool = False,
+        transcript_to_stderr: bool = False,
     ) -> None:
         self._instance, self._folder, self._progress = instance, folder, progress
         self._planner, self._interactive = planner, interactive
+        self._transcript = (
+            (sys.stderr if transcript_to_stderr else None) if interactive else subprocess.DEVNULL
+        )
         self.versions: dict[str, str] = {}
 
     def __enter__(self) -> Lab:
@@ -57,7 +61,7 @@ class Lab:
                 pass_fds=(watched, theirs.fileno()),
                 cwd=PACKAGE_ROOT,
                 stdin=None if self._interactive else subprocess.DEVNULL,
-                stdout=None if self._interactive else subprocess.DEVNULL,
+                stdout=self._transcript,
                 start_new_session=not self._interactive,
             )
         try:

@@ -70,7 +70,7 @@ class Stock:
         """Re-place while traffic flows, and return the rule messages sent.
 
         No rule ever names a cache that lacks the item, and no cache exceeds its capacity: fill what fits
-        already; steer away from just enough to make room for the rest, evict that and fill; steer; evict last.
+        already; steer away from just enough to make room, evict that, fill the rest; steer; evict last.
         """
         rig, old = self._rig, self.contents
         if old is None or plan.placement is None:

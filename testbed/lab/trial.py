@@ -41,29 +41,27 @@ class _Stretch:
 
 class Trial:
     def __init__(
-        self, rig: Rig, stock: Stock, meter: Meter, disturber: Disturber, requests: Requests
+        self, rig: Rig, stock: Stock, meter: Meter, disturber: Disturber, requests: Requests, fresh: bool
     ) -> None:
         assert stock.plan is not None
         self._rig, self._stock, self._meter, self._disturber = rig, stock, meter, disturber
         self._instance, self._requests, self._plan = rig.instance, requests, stock.plan
         self._log = RequestLog.empty(len(requests))
-        self._due = due_times(rig.instance.scenario, requests)
+        self._due = due_times(rig.instance.scenario, requests) if fresh else None
         self._findings = Findings(rig.instance, requests)
         self._records: list[dict[str, Any]] = []
         self._peaks: dict[int, int] = {}
         self._order = np.empty(0, np.int64)  # in which the deciding caches saw the requests
         self._stranded = self._repairs = 0
-        self._as_simulated = rig.healthy  # online caches are in the state that the simulator has
+        self._as_simulated = fresh and rig.healthy  # online caches are in the state that the simulator has
 
     def run(self, events: Sequence[Event], fill_byte_hops: float, details: dict[str, Any]) -> Outcome:
         rig, count = self._rig, len(self._requests)
-        cuts = sorted({0, *(min(event.at, count - 1) for event in events), count})
+        cuts = sorted({0, *(event.at for event in events), count})
         self._disturbed = bool(events) or not rig.healthy
         self._pacing: dict[str, Any] = {}
         stretches = [
-            self._stretch(
-                range(start, stop), [event for event in events if min(event.at, count - 1) == start]
-            )
+            self._stretch(range(start, stop), [event for event in events if event.at == start])
             for start, stop in pairwise(cuts)
         ]
         self._audit_stores()

@@ -1,0 +1,96 @@
+"""Attaches caches, rules and the meter to a Mininet network of your own."""
+
+from __future__ import annotations
+
+import json
+import tempfile
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from testbed.experiment.plans import make_plan
+from testbed.lab.addresses import item_address
+from testbed.lab.adoption import adopt, node_link_document, switch_of
+from testbed.lab.preflight import check_machine
+from testbed.model.plan import Plan
+from testbed.model.progress import Progress
+from testbed.model.settings import TopologySettings
+from testbed.report.summary import describe_outcome
+from testbed.scenario.build import build_instance
+from testbed.scenario.load import load_scenario
+from topologies.files.errors import InputError
+from topologies.files.labels import Labels
+
+__all__ = ["CachingNetwork"]
+
+
+class CachingNetwork:
+    """Use it in a `with` block, on a started network of Open vSwitch switches. It becomes their controller.
+
+    `stations` are pairs of host names, a user and a cache on one switch, whose name the station takes.
+    `origin` names the origin's host. A link between switches counts for its `hops` parameter, or 1.
+    `scenario` and `settings` (as for --set) give everything but the topology.
+    `folder` keeps the logs and flow tables, which are otherwise removed on leaving the block.
+    """
+
+    def __init__(
+        self,
+        net: Any,
+        stations: Sequence[tuple[str, str]],
+        origin: str,
+        *,
+        scenario: str | Path | None = None,
+        settings: Sequence[str] = (),
+        folder: str | Path | None = None,
+    ) -> None:
+        for user, cache in stations:
+            if user == cache or switch_of(net, user) != switch_of(net, cache):
+                raise InputError(f"user {user!r} and cache {cache!r} must be two hosts on one switch")
+        if not stations or any(origin in pair for pair in stations):
+            raise InputError("give at least one station, and an origin that is a host of its own")
+        self._net, self._stations, self._origin, self._folder = net, stations, origin, folder
+        self._scenario = load_scenario(None if scenario is None else Path(scenario), settings)
+
+    def __enter__(self) -> CachingNetwork:
+        with ExitStack() as stack:
+            net, scratch = (
+                self._net,
+                Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="cellcache-"))),
+            )
+            (file := scratch / "topology.json").write_text(json.dumps(node_link_document(net)))
+            topology = TopologySettings(
+                file=file,
+                stations=tuple(switch_of(net, user) for user, _ in self._stations),
+                gateway=switch_of(net, self._origin),
+                origin_hops=self._scenario.topology.origin_hops,
+            )
+            self._instance = build_instance(replace(self._scenario, topology=topology))
+            check_machine(self._instance)
+            folder = Path(self._folder or scratch)
+            self._bench = adopt(
+                net, self._stations, self._origin, self._instance, folder, scratch, self._plan
+            )
+            stack.callback(self._bench.rig.close)
+            self._exit = stack.pop_all()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._exit.close()
+
+    def load(self, scheme: str) -> None:
+        """Fill the caches and install the rules, for traffic of your own."""
+        self._bench.load(self._plan(scheme))
+
+    def measure(self, scheme: str) -> dict[str, Any]:
+        """Load the scheme, replay the workload and validate. Returns the scheme's entry of result.json."""
+        return describe_outcome(self._instance, self._bench.measure(self._plan(scheme)))
+
+    def url(self, item: str) -> str:
+        """Where any user gets the item, under any scheme."""
+        number = Labels(self._instance.workload.items, "item").number(item)
+        return f"http://{item_address(number)}/items/{number}"
+
+    def _plan(self, scheme: str) -> Plan:
+        return make_plan(self._instance, scheme, Progress())

@@ -1,0 +1,50 @@
+"""cellcache lab: bring a scenario up, and open a prompt on it."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from testbed.cli import options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_scenario(parser)
+    start = parser.add_mutually_exclusive_group()
+    start.add_argument("--scheme", default="ip", metavar="S", help="the scheme to start with (default: ip)")
+    start.add_argument("--placement", type=Path, metavar="FILE", help="start with a placement of your own")
+    parser.add_argument("--script", type=Path, metavar="FILE", help="run these commands, and exit")
+    options.add_results_folder(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from testbed.bootstrap.machine import require_root
+
+    require_root()
+    from testbed.cli.terminal import TerminalProgress
+    from testbed.experiment.plans import make_plan, make_plans
+    from testbed.lab.preflight import check_machine
+    from testbed.lab.session import Lab
+    from testbed.report.folder import ResultsFolder
+    from topologies.files.text import read_text
+
+    script = None if arguments.script is None else (arguments.script, read_text(arguments.script))
+    with TerminalProgress() as progress:
+        instance = options.load_instance(arguments, progress)
+        check_machine(instance)
+        schemes = [] if arguments.placement else [arguments.scheme]
+        (plan,) = make_plans(instance, schemes, arguments.placement, progress)
+        folder = ResultsFolder(arguments.out, instance, emulated=True).path
+        progress.say(f"logs and captures: {folder}")
+        with Lab(
+            instance,
+            folder,
+            progress,
+            lambda scheme: make_plan(instance, scheme, progress),
+            interactive=True,
+            transcript_to_stderr=arguments.json,
+        ) as lab:
+            valid = lab.converse(plan, script)
+    if arguments.json:
+        options.print_json({"valid": valid, "folder": str(folder)})
+    return 0 if valid else 1

@@ -1,0 +1,72 @@
+"""Makes a lab of a Mininet network that somebody else built and started."""
+
+from __future__ import annotations
+
+import socket
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from testbed.lab.bench import Bench
+from testbed.lab.control import Controller
+from testbed.lab.daemons import LabError, Supervisor
+from testbed.lab.events import Planner
+from testbed.lab.fabric import describe_fabric
+from testbed.lab.hosts import silence_ipv6
+from testbed.lab.openvswitch import OpenVSwitch
+from testbed.lab.rig import Rig
+from testbed.lab.shaping import Shaper
+from testbed.model.instance import Instance
+from testbed.model.progress import Progress
+from topologies import wiring
+
+
+def switch_of(net: Any, host: str) -> str:
+    if host not in net or net[host] not in net.hosts:
+        raise LabError(f"the network has no host {host!r}")
+    ends = [wiring.far_end(end).node for end in net[host].intfList() if end.link]
+    if len(ends) != 1 or ends[0] not in net.switches:
+        raise LabError(f"host {host!r} must have exactly one link, to a switch")
+    return str(ends[0].name)
+
+
+def node_link_document(net: Any) -> dict[str, Any]:
+    """The switches and the links between them, as a topology file."""
+    links = [
+        {
+            "source": link.intf1.node.name,
+            "target": link.intf2.node.name,
+            "hops": link.intf1.params.get("hops", 1),
+        }
+        for link in wiring.trunks(net.switches)
+    ]
+    if len({frozenset((link["source"], link["target"])) for link in links}) < len(links):
+        raise LabError("two switches have more than one link between them, and the meter reads only one")
+    return {"nodes": [{"id": switch.name} for switch in net.switches], "links": links}
+
+
+def adopt(
+    net: Any,
+    stations: Sequence[tuple[str, str]],
+    origin: str,
+    instance: Instance,
+    folder: Path,
+    scratch: Path,
+    planner: Planner,
+) -> Bench:
+    users, caches = map(list, zip(*stations, strict=True))
+    names = wiring.Names({node: node for node in instance.network.backhaul.nodes}, users, caches)
+    fabric = describe_fabric(net, instance.network, names, origin)
+    silence_ipv6([end.name for switch in net.switches for end in switch.intfList() if end.link])
+    with socket.create_server(("127.0.0.1", 0)) as unused:
+        port = unused.getsockname()[1]
+    supervisor = Supervisor(folder / "logs", instance.scenario.emulation.timeout)
+    controller = Controller(supervisor, scratch, port)
+    shaper = Shaper(fabric, [], instance.scenario.emulation.mtu)  # the links are shaped as their owner chose
+    rig = Rig(instance, fabric, shaper, supervisor, OpenVSwitch(supervisor), controller, Progress())
+    try:
+        rig.start(scratch)
+        return Bench(rig, folder, planner)
+    except BaseException:
+        rig.close()
+        raise

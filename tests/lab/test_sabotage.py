@@ -1,0 +1,85 @@
+"""The validation can fail. Each fault is made from outside, while the lab's main process is paused."""
+
+import json
+import os
+import signal
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+from tests.lab.support import OWN, Run, result_of, write_traced
+
+pytestmark = pytest.mark.lab
+Z, Z_ADDRESS = 3, "10.128.0.4"
+STATION_B = '{"number": 1,'
+
+
+@contextmanager
+def sabotaged(folder, problems, placement=OWN):
+    """z is asked for last, some seconds after the rules are in."""
+    write_traced(folder, "rate = 15\n", rounds=4, placement=placement)
+    with Run(folder, "--placement", "own.json") as run:
+        run.until("rules confirmed")
+        lab = run.pid("ovs-vswitchd")
+        parent = int(Path(f"/proc/{lab}/stat").read_text().split()[3])
+        os.kill(parent, signal.SIGSTOP)
+        try:
+            yield run
+        finally:
+            os.kill(parent, signal.SIGCONT)
+        result = result_of(run.finish(), status=1)
+    assert not result["valid"]
+    problems += result["schemes"]["custom"]["problems"]
+
+
+def add_rule(run, switch, rule):
+    run.inside("ovs-vswitchd", "ovs-ofctl", "-O", "OpenFlow13", "add-flow", switch, rule)
+
+
+def spoil_store(run):
+    descriptors = Path(f"/proc/{run.pid(STATION_B)}/fd")
+    (store,) = [path for path in descriptors.iterdir() if "(deleted)" in os.readlink(path)]
+    with store.open("r+b") as file:
+        for offset in range(500, store.stat().st_size, 50_000):
+            os.pwrite(file.fileno(), b"spoilt", offset)
+
+
+def test_a_rule_that_names_the_wrong_source(tmp_path):
+    with sabotaged(tmp_path, problems := []) as run:
+        match = f"priority=200,ip,in_port=1,nw_dst={Z_ADDRESS}"
+        add_rule(run, "s4", f"{match},actions=set_field:02:00:0a:03:00:01->eth_dst,goto_table:1")
+    assert problems == [
+        "station 'd', item 'z': the plan takes 100,000 bytes from station 'b', but it got 100,000 bytes from the origin"
+    ]
+
+
+def test_a_detour_that_only_the_counters_can_see(tmp_path):
+    with sabotaged(tmp_path, problems := []) as run:
+        # From a to d by c, where the model goes by b. Port 5 of a leads to c.
+        add_rule(run, "s1", "table=1,priority=100,dl_dst=02:00:0a:01:00:04,actions=output:5")
+    assert {line.split(":")[0] for line in problems} == {
+        f"link {a!r} to {b!r}" for a, b in ("ab", "bd", "ac", "cd")
+    }
+
+
+def test_an_item_missing_from_a_cache(tmp_path):
+    with sabotaged(tmp_path, problems := []) as run:
+        order = json.dumps({"items": [Z]})
+        run.inside(STATION_B, "curl", "-sSf", "--noproxy", "*", "-d", order, "http://127.0.0.1:8081/evict")
+    assert "station 'd', item 'z': HTTP 404 Not Found (the plan: 100,000 bytes from station 'b')" in problems
+    assert "station 'b', item 'z': the cache holds 0% of it, and the plan 100%" in problems
+
+
+def test_a_corrupted_body(tmp_path):
+    with sabotaged(tmp_path, problems := []) as run:
+        spoil_store(run)
+    assert "station 'd', item 'z': the body is corrupt (the plan: 100,000 bytes from station 'b')" in problems
+
+
+def test_a_corrupted_chunk_is_replaced_but_reported(tmp_path):
+    placement = {"format": 1, "stored": {"b": {"z": 0.75}, "c": {"z": 0.75}}}
+    with sabotaged(tmp_path, problems := [], placement) as run:
+        spoil_store(run)
+    assert "station 'b', item 'z': 2 chunks are corrupt or missing" in problems
+    assert json.loads((tmp_path / "out" / "result.json").read_text())["schemes"]["custom"]["failed"] == 0
