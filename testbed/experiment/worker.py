@@ -16,6 +16,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
+from testbed.model.progress import Progress
 from testbed.report.files import Document
 from topologies.files.errors import CellcacheError
 
@@ -86,10 +87,17 @@ def _listen(requests: IO[bytes], jobs: queue.SimpleQueue[Document], scratch: str
     os._exit(1)
 
 
+class _Warnings(Progress):
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+
+    def warn(self, line: str) -> None:
+        self.lines.append(line)
+
+
 def _run(job: Document, scratch: Path) -> Document:
     from testbed import __version__
     from testbed.experiment.compare import compare
-    from testbed.model.progress import Progress
     from testbed.scenario.build import build_instance
     from testbed.scenario.load import load_scenario
 
@@ -98,11 +106,13 @@ def _run(job: Document, scratch: Path) -> Document:
     out, scenario = scratch / "run", scratch / "scenario.toml"
     try:
         scenario.write_text(job["scenario"], encoding="utf-8")
-        instance = build_instance(load_scenario(scenario))
+        reading = _Warnings()
+        instance = build_instance(load_scenario(scenario), reading)
         placement = job["placement"] and Path(job["placement"])
         result, _ = compare(
             instance, job["schemes"], placement, out, job["emulated"], Progress(), bulk_files=False
         )
+        result["warnings"] = [*reading.lines, *result["warnings"]]
         return {"result": result, "logs": {} if result["valid"] else _logs(out)}
     except (CellcacheError, OSError) as error:
         return {"error": str(error), "logs": _logs(out)}

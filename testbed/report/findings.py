@@ -36,6 +36,11 @@ def verdict(result: Document) -> tuple[str, str]:
         return "invalid", f"The measurement contradicts the plan for {names}.{ending}"
     if cut_short:
         return "incomplete", cut_short
+    if event_table(result)[1]:
+        return (
+            "valid",
+            "No request failed. The events' extra traffic is measured, and is not in the prediction.",
+        )
     if result["emulated"]:
         return "valid", "No request failed, and the measured traffic agrees with the plan."
     return "simulated", "These figures are the model's; no packets were sent."
@@ -120,7 +125,7 @@ def event_table(result: Document) -> tuple[list[str], list[list[str]]]:
 
 def overhead_table(result: Document) -> tuple[list[str], list[list[str]]]:
     """Predicted energy, and the parts of the measured energy. Filling the caches is not in the total."""
-    header = ["scheme", "predicted", "measured", "= payload", "+ protocol", "+ coding", "fill (apart)"]
+    header = ["energy", "predicted", "measured", "= payload", "+ protocol", "+ coding", "fill (apart)"]
     rows = []
     for name, scheme in result["schemes"].items():
         energy = {**scheme["energy"], "total_j": scheme["energy_j"]}

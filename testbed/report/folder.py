@@ -36,7 +36,7 @@ LEDGER = (
     "retransmitted",
     "unexplained",
 )
-LINK_COLUMNS = ("scheme", "source", "target", "hops", "predicted_bytes", "delivered_bytes")
+LINK_COLUMNS = ("scheme", "source", "target", "hops", "predicted_bytes")
 
 
 class ResultsFolder:
@@ -142,9 +142,8 @@ class ResultsFolder:
         rows: list[list[object]] = []
         for (number, link), way in itertools.product(enumerate(network.links), (0, 1)):
             ends = (link.source, link.target) if way == 0 else (link.target, link.source)
-            delivered = None if measurement is None else scheme["link_bytes"][number][way]
             counters = [getattr(ledgers.get((number, way == 0)), field, None) for field in LEDGER]
-            rows.append([name, *ends, link.hops, plain(predicted[number][way]), delivered, *counters])
+            rows.append([name, *ends, link.hops, plain(predicted[number][way]), *counters])
         return rows
 
 

@@ -52,7 +52,6 @@ def run_sections(result: Document) -> list[object]:
         scheme_tabs(result, best),
         div("pair", _ledgers(result), _latency(result)) if result["emulated"] else None,
         card("Events", None, table(header, events)) if events else None,
-        _overheads(result) if result["emulated"] else None,
         card("All figures", None, table(*findings.scheme_table(result))),
         _solvers(result),
         None
@@ -145,7 +144,9 @@ def _ledgers(result: Document) -> Markup:
         "Byte-hops by three ledgers: the plan, the servers' logs, and the port counters, "
         "which also count headers and acknowledgements."
     )
-    return card("Predicted against measured", note, legend(LEDGER_COLOURS), bar_rows(rows))
+    return card(
+        "Predicted against measured", note, legend(LEDGER_COLOURS), bar_rows(rows), _overheads(result)
+    )
 
 
 def _excess(measured: float, predicted: float) -> str:
@@ -155,12 +156,12 @@ def _excess(measured: float, predicted: float) -> str:
     return f"{share:+.2%}" if 5e-5 <= abs(share) < math.inf else f"{measured - predicted:+,.0f}"
 
 
-def _overheads(result: Document) -> Markup:
+def _overheads(result: Document) -> list[Markup]:
     note = (
         "Protocol is headers, acknowledgements and retransmissions. "
         "Coding is padding, chunk headers and extra chunks."
     )
-    return card("What the measured energy is made of", note, table(*findings.overhead_table(result)))
+    return [table(*findings.overhead_table(result)), tag("p", note, class_="note")]
 
 
 def _latency(result: Document) -> Markup:

@@ -119,9 +119,10 @@ def _add_measurement(
     radio, backhaul = _joules(constants, measurement.radio_wire_bytes, measurement.wire_byte_hops)
     payload = sum(_joules(constants, measurement.radio_payload_bytes, delivered))
     coding = _joules(constants, 0, measurement.coding_byte_hops)[1]
-    counted = np.zeros(len(instance.network.links))
+    loads = np.zeros((len(instance.network.links), 2))
     for ledger in measurement.links:
-        counted[ledger.link] += ledger.counted * instance.network.links[ledger.link].hops
+        loads[ledger.link, 0 if ledger.forward else 1] = round(ledger.counted / measurement.scale)
+    counted = loads.sum(axis=1) * [link.hops for link in instance.network.links]
     failed = int(np.count_nonzero(~measurement.succeeded))
     problems = list(measurement.problems) or ([f"{failed:,} of the requests failed"] if failed else [])
     scheme["byte_hops"].update(
@@ -149,6 +150,7 @@ def _add_measurement(
         problems=problems,
         warnings=list(measurement.warnings),
         details=measurement.details,
+        link_bytes=loads.astype(np.int64).tolist(),
     )
 
 

@@ -20,8 +20,7 @@ def print_table(result: Document) -> None:
     print_line(findings.setting(result), "dim")
     print_columns(*findings.scheme_table(result))
     if result["emulated"]:
-        header, rows = findings.overhead_table(result)
-        print_columns(["energy", *header[1:]], rows)
+        print_columns(*findings.overhead_table(result))
     print_columns(*findings.event_table(result))
     print_line("")
     for line in findings.rounding_notes(result):

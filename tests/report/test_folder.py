@@ -76,6 +76,9 @@ def test_emulated_energy_comes_from_the_counters_with_each_overhead_apart(tmp_pa
     expected |= {"payload_j": 0.204, "coding_j": 0.0012, "protocol_j": 0.0192, "fill_j": 0.044}
     assert mine["energy"] == pytest.approx(expected)
     assert (mine["latency"]["p50"], mine["latency"]["p99"]) == pytest.approx((0.051, 0.1))
+    assert mine["link_bytes"] == [[3300, 0], [0, 2200]]
+    first = rows(tmp_path / "out/links.csv")[0]
+    assert (first["predicted_bytes"], first["counted"], first["unexplained"]) == ("3000", "3300", "0")
     assert mine["details"] == {"rules": 4}
     assert [row["latency_seconds"] for row in rows(tmp_path / "out/requests/mine.csv")] == [
         "0.001",
@@ -117,6 +120,7 @@ def test_events_are_shown(tmp_path, capsys):
     print_table(finished(tmp_path, INSTANCE, measured(INSTANCE, MINE, details={"events": events})))
     for text in (capsys.readouterr().out, (tmp_path / "out/report.html").read_text()):
         assert all(part in text for part in ("cache-down", "250 ms", "1.50 kJ", "3.00 GB", "1,234 requests"))
+        assert "agrees with the plan" not in text
 
 
 def test_a_relayed_miss_counts_once_as_the_origins(tmp_path):
