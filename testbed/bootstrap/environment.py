@@ -87,8 +87,9 @@ class Environment:
             self._record.write_text("\n".join({self._fingerprint(False), self._fingerprint(tests)}))
             self._record.chmod(0o644)
         finally:
-            for tree in (self.folder, *self.checkout.glob("*.egg-info")):
-                give_tree_to_caller(tree)
+            # A by-product of the build, which the checkout's owner could not remove after root.
+            shutil.rmtree(self.checkout / "cellcache.egg-info", ignore_errors=True)
+            give_tree_to_caller(self.folder)
 
     @property
     def _record(self) -> Path:

@@ -145,7 +145,7 @@ def test_what_sudo_installs_belongs_to_its_caller(checkout, tmp_path):
     venv = tmp_path / "elsewhere"
     env = plain_environment(SUDO_UID=str(CALLER), SUDO_GID=str(CALLER), CELLCACHE_VENV=str(venv))
     use(checkout, venv=venv, env=env, umask=0o077)
-    made = [venv, *venv.rglob("*"), *checkout.glob("*.egg-info/*"), *checkout.rglob("__pycache__")]
+    made = [venv, *venv.rglob("*"), *checkout.rglob("__pycache__")]
     assert {path.lstat().st_uid for path in made} == {CALLER}
     assert (venv / "bin/python").stat().st_uid != CALLER  # the link was not followed
     assert not (checkout / ".venv").exists()
