@@ -16,7 +16,7 @@ from topologies.graph import Backhaul, Link
 
 Position = tuple[float, float]  # longitude, latitude
 
-_UNKNOWN = ("", "-", "n/a", "na", "none", "null", "unknown")
+UNKNOWN = ("", "-", "n/a", "na", "none", "null", "unknown")
 _BARE_MEGABITS_BELOW = 1e6  # no link has a million Mbit/s, and few have less than a million bit/s
 
 
@@ -179,7 +179,7 @@ class GraphBuilder:
         return labels
 
 
-def _first(attributes: Mapping[str, Any], *names: str, unknown: tuple[str, ...] = _UNKNOWN) -> Any:
+def _first(attributes: Mapping[str, Any], *names: str, unknown: tuple[str, ...] = UNKNOWN) -> Any:
     values = (attributes.get(name) for name in names)
     return next((v for v in values if v is not None and str(v).strip().lower() not in unknown), None)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,8 @@ def execute(arguments: argparse.Namespace) -> int:
     rows = [row for key, value in summary.items() if key != "kind" for row in _rows(key, value)]
     width = max(len(caption) for caption, _ in rows)
     for caption, text in rows:
-        print(f"{caption:<{width}}  {clean_label(text)}")
+        line = f"{caption:<{width}}  {clean_label(text)}"
+        print(line.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
     return 0
 
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 import sys
+from collections import defaultdict
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -53,20 +55,22 @@ class Document:
 
     def line_of(self, key: str, occurrence: int = 0) -> int | None:
         """Where a dotted key is set or, failing that, the table that holds it."""
-        table, found, seen = "", None, -1
+        while key and key not in self._key_lines:
+            key = key.rpartition(".")[0]
+        lines = self._key_lines.get(key)
+        return lines[min(occurrence, len(lines) - 1)] if lines else None
+
+    @cached_property
+    def _key_lines(self) -> dict[str, list[int]]:
+        table, found = "", defaultdict(list)
         for number, line in enumerate(self._lines, 1):
             if header := re.match(r"\s*\[+([\w\s.-]+)\]+\s*(#|$)", line):
                 table = name = key_name(header[1])
-                seen += key.split(".")[0] == table
             elif entry := re.match(r"([\w\s.-]+)=", line):
                 name = ".".join(filter(None, [table, key_name(entry[1])]))
             else:
                 continue
-            if max(seen, 0) == occurrence:
-                if f"{name}.".startswith(f"{key}."):
-                    return number
-                if key.startswith(f"{name}."):
-                    found = number
+            found[".".join(name.split(".")[:2])].append(number)
         return found
 
     def _syntax_error(self, message: str, path: Path) -> InputError:

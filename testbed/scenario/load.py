@@ -99,7 +99,7 @@ def _file_values(document: Document, path: Path) -> dict[str, Any]:
             entries += [(f"{name}.{key_name(key)}", entry) for key, entry in value.items()]
         elif name != "format":
             entries.append((name, value))
-        elif type(value) is not int or value != FORMAT:
+        elif str(value).strip() != str(FORMAT):
             newer = type(value) is int and value > FORMAT
             advice = "upgrade cellcache to read this file" if newer else f"write format = {FORMAT}"
             cause = f"format {quoted(value)} is not known to this version: {advice}"
@@ -110,7 +110,7 @@ def _file_values(document: Document, path: Path) -> dict[str, Any]:
         if key == "events" and isinstance(value, list):
             events = []
             for number, entry in enumerate(value):
-                with located(path, document.line_of(key, number) or document.line_of(key)):
+                with located(path, document.line_of(key, number)):
                     events.append(_event(entry))
             values[key] = tuple(events)
             continue

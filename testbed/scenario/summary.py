@@ -43,7 +43,8 @@ def summarise(path: Path, overrides: list[str], progress: Progress) -> Summary:
     if not path.suffix and not path.exists() and matching_names(path.as_posix()):
         return _topology_summary("topohub", load_backhaul(scenario("topology.name").topology))
     if not NAMED_CLASS.fullmatch(str(path)):
-        columns = load_scenario(None, [*overrides, f"workload.trace={path}"]).workload.columns or {}
+        own = [override for override in overrides if "columns" in override.partition("=")[0].lower()]
+        columns = load_scenario(None, [*own, f"workload.trace={path}"]).workload.columns or {}
         trace = trace_format(path, columns)
         if "rate" in columns or (trace == TABLE and _is_demand(path, columns)):
             return _demand_summary(path, scenario("workload.demand"))

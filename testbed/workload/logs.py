@@ -12,7 +12,7 @@ from topologies.files.text import text_blocks
 
 # [virtual host] client ident user [time] "request" status size ...
 COMMON = (
-    r"[ \t]*(?:\S*[^\s,] (?=[^-\s]\S* \S+ \S+ \[))?(\S+)[ \t][^\[\n]*\[([^\]\n]*)\][ \t]+"
+    r"[ \t]*(\S+)(?:(?<!,) ([^-\s]\S*)(?= \S+ \S+ \[)|)[ \t][^\[\n]*\[([^\]\n]*)\][ \t]+"
     r'"([^"\n]*(?:"[^"\n]*)*?)(?<!\\)"[ \t]+(\d{3}|-)[ \t]+(\d{1,13}|-)(?!\S)'
 )
 # time elapsed client result/status size method URL ...
@@ -24,7 +24,7 @@ SQUID = (
 
 def matched_lines(pattern: str, reading: Reading) -> Iterator[Iterator[tuple[int, Any]]]:
     """For each block, each line's number and the pattern's groups, then the start of a line that fails it."""
-    lines = re.compile(rf"(?:{pattern}|[ \t\0]*([^\n]?))[^\n]*\n", re.ASCII)
+    lines = re.compile(rf"(?:{pattern}|[ \t]*(.?)).*\n", re.ASCII)
     line = 1
     for block in text_blocks(reading.path, None, reading.on_progress):
         rows = lines.findall(block.replace("\0", ""))
@@ -48,16 +48,16 @@ def common_log(reading: Reading) -> Iterator[Batch]:
     last_stamp, time = None, 0.0
     for rows in matched_lines(COMMON, reading):
         batch = []
-        for line, (client, stamp, request, status, size, unmatched) in rows:
+        for line, (first, second, stamp, request, status, size, unmatched) in rows:
             method, url = split_request(request)
-            if not client:
+            if not first:
                 skip_unmatched(reading, unmatched, line)
             elif not url:
                 reading.skip(UNREADABLE, line)
             elif _counts(reading, line, method, status, size):
                 if stamp != last_stamp:
                     last_stamp, time = stamp, parse_log_stamp(stamp)
-                batch.append((time, client.rstrip(","), url, int(size)))
+                batch.append((time, second or first.rstrip(","), url, int(size)))
         yield batch
 
 

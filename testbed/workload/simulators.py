@@ -50,7 +50,7 @@ def is_oracle_general(head: bytes) -> bool:
     """The format has no signature, but its last field is a request's number or a mark for never."""
     records = np.frombuffer(head, ORACLE_RECORD, len(head) // ORACLE_RECORD.itemsize)
     is_text = head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE))
-    return len(records) > 0 and not is_text and not _implausible(records).any()
+    return bool(records["size"].any()) and not is_text and not _implausible(records).any()
 
 
 def _implausible(records: NDArray[np.void]) -> NDArray[np.bool_]:

@@ -18,7 +18,7 @@ from topologies.files.labels import clean_label
 from topologies.files.table import Table
 from topologies.files.text import UNKNOWN_CODE_PAGE, as_western
 
-BATCH_ROWS = 10_000
+BATCH_ROWS = 2_000
 
 _ID = "(_?(id|name))?"
 STATION_NAMES = f"station{_ID} base_?station{_ID} bs{_ID} cell{_ID} site{_ID} node{_ID}"
@@ -57,16 +57,16 @@ def trace_table(reading: Reading) -> Iterator[Batch]:
     table = Table(reading.path, TRACE, reading.mapped)
     rows = _Rows(table, reading)
     batch = []
-    for line, cells in table.cells(None, reading.skipped, reading.on_progress):
+    for number, (line, cells) in enumerate(table.cells(None, reading.skipped, reading.on_progress), 1):
         try:
             record = rows.record(cells)
         except InputError as error:
             raise InputError(error.cause, reading.path, line) from None
         if isinstance(record, str):
             reading.skip(record, line)
-            continue
-        batch.append(record)
-        if len(batch) == BATCH_ROWS:
+        else:
+            batch.append(record)
+        if number % BATCH_ROWS == 0:
             yield batch
             batch = []
     yield batch

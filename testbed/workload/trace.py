@@ -94,13 +94,14 @@ def read_trace(
     labels = None if stations is None else Labels(stations, "station")
     reading = Reading(path, labels, settings.columns or {}, settings.clients is not None, on_progress)
     collected = _Collected(path, len(stations or [""]))
+    usable = 0
     for batch in FORMATS[name](reading):
+        usable += len(batch)
         collected.add(batch[: settings.limit and settings.limit - len(collected.requested)])
-        if len(collected.requested) == settings.limit:
+        hopeless = not usable and reading.skipped.total() > HOPELESS_LINES
+        if hopeless or len(collected.requested) == settings.limit:
             break
-        if not collected.requested and reading.skipped.total() > HOPELESS_LINES:
-            break
-    _check_skipped(reading, len(collected.requested), settings.max_skipped)
+    _check_skipped(reading, usable, settings.max_skipped)
 
     timed = name != TABLE or "time" in reading.columns or "date" in reading.columns
     names = list(collected.items)

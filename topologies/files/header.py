@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from topologies.files.errors import InputError, listed, quoted, suggestion
 from topologies.files.units import is_unit, split_quantity
@@ -41,17 +42,31 @@ def find_header(
     """`mapped` gives roles their columns, by name or by number from 1."""
     for number, delimiter, cells in _candidates(lines):
         header = _as_header(number, delimiter, cells, layout, mapped or {})
-        if all(role in header.columns for role in (*layout.required, *(mapped or ()))):
+        complete = all(role in header.columns for role in (*layout.required, *(mapped or ())))
+        # Column numbers fit any line that is long enough, so the rows must bear them out.
+        if complete and (not _by_number(mapped) or _holds_numbers(lines, header, layout.numeric[0])):
             return header
     return None
+
+
+def _by_number(mapped: Mapping[str, str] | None) -> bool:
+    return bool(mapped) and all(column.isdecimal() for column in (mapped or {}).values())
+
+
+def _holds_numbers(lines: Sequence[str], header: Header, role: str) -> bool:
+    rows = [_split(line, header.delimiter) for line in lines[header.lines :][:20] if line.strip()]
+    cells = ["".join(row[header.columns[role] :][:1]).strip() for row in rows]
+    return sum(bool(split_quantity(cell)) or cell == "-" for cell in cells) >= len(rows) / 2
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    return next(csv.reader([line[:20_000].replace("\0", "")], delimiter=delimiter, skipinitialspace=True), [])
 
 
 def missing_header(
     lines: Sequence[str], layouts: Sequence[Layout], mapped: Mapping[str, str] | None = None
 ) -> InputError:
     """Why `find_header` found nothing, for the layout that comes closest."""
-    if not any(line.strip() for line in lines):
-        return InputError("the file is empty")
     headers = [
         (_as_header(*candidate, layout, mapped or {}), layout)
         for layout in layouts
@@ -60,7 +75,9 @@ def missing_header(
     best, layout = max(headers, key=lambda pair: len(pair[0].columns), default=(None, layouts[0]))
     if best is None or not best.columns:
         return InputError(f"no line is a header that names the columns, such as {layout.example}")
-    role = next(role for role in (*(mapped or ()), *layout.required) if role not in best.columns)
+    role = next((role for role in (*(mapped or ()), *layout.required) if role not in best.columns), None)
+    if role is None:
+        return InputError(f"the column taken for the {layout.numeric[0]} holds no numbers")
     wanted = (mapped or {}).get(role, role)
     if wanted.isdecimal():
         return InputError(
@@ -76,9 +93,9 @@ def _candidates(lines: Sequence[str]) -> Iterator[tuple[int, str, list[str]]]:
     for delimiters in (DELIMITERS[:-1], " "):  # a title's words are parted by spaces too
         for number, line in enumerate(lines[:TITLE_LINES], 1):
             comment = line.lstrip().startswith("#")
-            line = re.sub(r"^\s*#\s*(fields:\s*)?", "", line[:20_000], flags=re.I).replace("\0", "")
+            line = re.sub(r"^\s*#\s*(fields:\s*)?", "", line, flags=re.I)
             for delimiter in sorted(delimiters, key=line.count, reverse=True):
-                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+                cells = _split(line, delimiter)
                 if len(cells) > 1 and (not comment or _heads_rows(lines[number:], delimiter, len(cells))):
                     yield number, delimiter, [cell.strip() for cell in cells]
 
@@ -86,8 +103,7 @@ def _candidates(lines: Sequence[str]) -> Iterator[tuple[int, str, list[str]]]:
 def _heads_rows(below: Sequence[str], delimiter: str, width: int) -> bool:
     """Whether a comment is itself the header, and not a remark above one."""
     line = next((line for line in below if line.strip()), "#")
-    cells = next(csv.reader([line[:20_000].replace("\0", "")], delimiter=delimiter, skipinitialspace=True))
-    return not line.startswith("#") and len(cells) == width
+    return not line.startswith("#") and len(_split(line, delimiter)) == width
 
 
 def _as_header(
@@ -105,27 +121,29 @@ def _as_header(
         else:
             continue
         units[role] = readings[columns[role]][-1][1]
-    by_number = bool(mapped) and all(column.isdecimal() for column in mapped.values())
     numbers = [cells[columns[role]] for role in layout.numeric if role in columns]
-    if by_number and any(split_quantity(cell) or cell == "-" for cell in numbers):
+    if _by_number(mapped) and any(split_quantity(cell) or cell == "-" for cell in numbers):
         return Header(number - 1, delimiter, [""] * len(cells), columns)
 
+    # Most candidates are not headers, and may be very wide: sift their cells once.
+    known = re.compile("|".join(" ".join(layout.names.values()).split()))
+    sifted = [
+        (index, *pair) for index, pairs in enumerate(readings) for pair in pairs if known.fullmatch(pair[0])
+    ]
     for role, patterns in layout.names.items():
         for pattern in patterns.split() if role not in mapped else ():
             found = [
                 (index, unit)
-                for index, reading in enumerate(readings)
-                for name, unit in reading
+                for index, name, unit in sifted
                 if index not in columns.values() and re.fullmatch(pattern, name)
             ]
             if found:
                 columns[role], units[role] = found[0]
                 break
-    if by_number and len(columns) == len(mapped) and delimiter == " ":
-        columns = {}  # the words of a title
     return Header(number, delimiter, cells, columns, units)
 
 
+@lru_cache(maxsize=4096)
 def _readings(cell: str) -> list[tuple[str, str]]:
     """The ways to take a column's name as a name and a unit: `Size (MB)`, `size_mb`, `sizeMB`."""
     cell = unicodedata.normalize("NFKC", cell[:200])

@@ -16,6 +16,11 @@ def clean_label(text: str) -> str:
     return "".join(repr(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") else c for c in text)
 
 
+def folded_label(text: str) -> str:
+    """The same for labels that differ only in letter case or width."""
+    return unicodedata.normalize("NFKC", clean_label(text)).casefold()
+
+
 class Labels:
     """Numbers labels. Letter case and spacing are forgiven where only one label can be meant."""
 
@@ -24,14 +29,14 @@ class Labels:
         self._exact = {label: number for number, label in enumerate(labels)}
         self._folded: dict[str, int | None] = {}
         for label, number in self._exact.items():
-            folded = clean_label(label).casefold()
+            folded = folded_label(label)
             self._folded[folded] = None if folded in self._folded else number
 
     def find(self, text: str) -> int | None:
         if text in self._exact:
             return self._exact[text]
         label = clean_label(text)
-        return self._exact.get(label, self._folded.get(label.casefold()))
+        return self._exact.get(label, self._folded.get(folded_label(label)))
 
     def number(self, text: str) -> int:
         number = self.find(text)

@@ -18,7 +18,7 @@ from topologies.files import limits
 from topologies.files.errors import InputError, suggestion
 from topologies.files.units import format_size
 
-BLOCK_BYTES = 1 << 20
+BLOCK_BYTES = 1 << 17  # small enough that the objects parsed from a block stay in the processor's cache
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd")
 
 OnProgress = Callable[[int, int], None]  # bytes of the file read so far, and in all

@@ -51,7 +51,10 @@ def text_blocks(path: Path, notes: list[str] | None, on_progress: OnProgress | N
 
 def first_lines(path: Path, count: int = 200) -> list[str]:
     """Enough of the file's start to tell its format; the last line may be cut."""
-    return next(_decoded(read_blocks(path), path), "").split("\n", count)[:count]
+    lines = next(_decoded(read_blocks(path), path), "").split("\n", count)[:count]
+    if not any(map(str.strip, lines)):
+        raise InputError("the file is empty", path)
+    return lines
 
 
 def encoding_of(head: bytes) -> str | None:
@@ -108,6 +111,10 @@ def as_western(text: str) -> str | None:
     """Text that was not UTF-8, read as Windows-1252; None unless that gives Western words."""
     if not _STRAY_BYTE.search(text):
         return text
+    if not _STRAY_BYTE.sub(
+        "", text
+    ).isascii():  # partly UTF-8: damaged, or a code page of two-byte characters
+        return None
     western = text.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
     return None if any(map(_NOT_WESTERN.search, _WORD.findall(western))) else western
 

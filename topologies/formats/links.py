@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 from topologies.builder import GraphBuilder
-from topologies.files.errors import located, quoted
+from topologies.files import limits
+from topologies.files.errors import InputError, listed, located
 from topologies.files.header import Layout
-from topologies.files.labels import clean_label
+from topologies.files.labels import clean_label, folded_label
 from topologies.files.table import Table
-from topologies.graph import Backhaul
+from topologies.graph import Backhaul, Link
 
 _END = "(_?(node|id|name|site|station))?"
 LINKS = Layout(
@@ -31,19 +34,39 @@ def read_links(path: Path) -> Backhaul:
     table, graph = Table(path, LINKS), GraphBuilder(path)
     table.note_unused_columns()
     graph.notes, graph.skipped = table.notes, table.skipped
-    spellings: dict[str, str] = {}
+    links = []
     for row in table:
         with located(path, row.line):
-            source, target = clean_label(row.text("source")), clean_label(row.text("target"))
+            ends = clean_label(row.text("source")), clean_label(row.text("target"))
+            links.append((row.line, graph.link(*ends, row.values, table.mark, table.header.units)))
+            if len(links) > 2 * limits.LINKS:
+                raise InputError(f"more than {limits.LINKS:,} links, which is the limit")
+    spelling = _usual_spellings([link for _, link in links], graph)
+    names = [table.header.cells[table.columns[role]] for role in LINKS.required]
+    if names[0].lower() != "source" and any(name in spelling for name in names):
+        cause = f"{listed(names)} is a link, not a header: put the header source,target above the links"
+        raise InputError(cause, path, table.header.lines)
+    for line, link in links:
+        with located(path, line):
+            source, target = spelling[link.source], spelling[link.target]
             for node in (source, target):
                 if node not in graph.labels:
                     graph.add_node(node)
-                    other = spellings.setdefault(node.casefold(), node)
-                    if other != node and len(graph.notes) < 10:
-                        graph.note(
-                            f"{quoted(other)} and {quoted(node)} (line {row.line}) are taken as two nodes"
-                        )
-            graph.add_link(
-                graph.link(source, target, row.values, table.mark, table.header.units), directed=True
-            )
+            graph.add_link(replace(link, source=source, target=target), directed=True)
     return graph.finish()
+
+
+def _usual_spellings(links: list[Link], graph: GraphBuilder) -> dict[str, str]:
+    """BERN is Bern, unless a link from `a` to `A` shows that this file tells letter cases apart."""
+    uses = Counter(node for link in links for node in (link.source, link.target))
+    folded = {node: folded_label(node) for node in uses}
+    if any(link.source != link.target and folded[link.source] == folded[link.target] for link in links):
+        return {node: node for node in uses}
+    usual: dict[str, str] = {}
+    spelling = {node: usual.setdefault(folded[node], node) for node, _ in uses.most_common()}
+    if odd := [node for node in uses if spelling[node] != node]:
+        graph.skipped["spellings merged"] = len(odd)
+        graph.note(
+            f"labels that differ only in letter case are one node: {listed([odd[0], spelling[odd[0]]])}"
+        )
+    return spelling

@@ -12,7 +12,7 @@ import statistics
 from functools import partial
 from pathlib import Path
 
-from topologies.builder import GraphBuilder, Position
+from topologies.builder import UNKNOWN, GraphBuilder, Position
 from topologies.files import limits
 from topologies.files.errors import InputError, located, quoted
 from topologies.files.header import Layout
@@ -36,9 +36,12 @@ SITES = Layout(
     },
     required=("latitude", "longitude"),
 )
-_PART = r"(\d{1,3}(?:\.\d*)?(?:e-\d+)?|\.\d+)"
+_PART = r"(\d{1,3}(?:\.\d*)?(?:e[-+]\d+)?|\.\d+)"
 _MINUTES = rf"(?:{_PART}(?:['\u2032\u2019m: ]+(?:{_PART}[\"\u2033\u201d' ]*)?)?)?"
 _DEGREES = re.compile(rf"([nsew+-]?) *{_PART}(?:[°ºd: ]+{_MINUTES})? *([nsew]?)")
+_PLAIN_SIGNS = str.maketrans(
+    {",": ".", "\u2212": "-"} | {chr(code + 0xFEE0): chr(code) for code in range(45, 58)}
+)
 
 
 def read_sites(path: Path, nearest: int | None = None, center: tuple[float, float] | None = None) -> Backhaul:
@@ -71,7 +74,7 @@ def _named_positions(table: Table) -> dict[Position, str]:
     for rows, row in enumerate(table, 1):
         if rows > limits.SITES:
             raise row.error(f"more than {limits.SITES:,} rows, which is the limit")
-        if not row.values["latitude"] or not row.values["longitude"]:
+        if row.values["latitude"].lower() in UNKNOWN or row.values["longitude"].lower() in UNKNOWN:
             table.skipped["rows without coordinates"] += 1
             continue
         latitude = row.read("latitude", partial(_degrees, most=90, sides="ns"))
@@ -87,7 +90,7 @@ def _named_positions(table: Table) -> dict[Position, str]:
 
 def _degrees(text: str, most: int, sides: str) -> float:
     """Decimal degrees, or degrees, minutes and seconds; with a sign or a compass letter."""
-    match = _DEGREES.fullmatch(text[:60].lower().replace(",", ".").replace("\u2212", "-"))
+    match = _DEGREES.fullmatch(text[:60].translate(_PLAIN_SIGNS).lower())
     if match:
         before, *parts, after = match.groups("0")
         degrees, minutes, seconds = map(float, parts)
