@@ -36,7 +36,7 @@ FORMATS: dict[str, Callable[[Reading], Iterator[Batch]]] = {
     TABLE: trace_table,
 }
 _LINES = {"Common Log Format": logs.COMMON, "Squid log": logs.SQUID, "webcachesim": simulators.WEBCACHESIM}
-HOPELESS_LINES = 1_000_000  # a file with no request in so many lines is not read to its end
+HOPELESS_LINES = 1_000_000  # a file with hardly a request in so many lines is not read to its end
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,8 @@ def read_trace(
     for batch in FORMATS[name](reading):
         usable += len(batch)
         collected.add(batch[: settings.limit and settings.limit - len(collected.requested)])
-        hopeless = not usable and reading.skipped.total() > HOPELESS_LINES
+        lost = reading.skipped.total() - reading.skipped["comments"]
+        hopeless = lost > HOPELESS_LINES and 100 * usable < lost * (1 - settings.max_skipped)
         if hopeless or len(collected.requested) == settings.limit:
             break
     _check_skipped(reading, usable, settings.max_skipped)

@@ -1,6 +1,7 @@
 import gzip
 import random
 import struct
+from collections import OrderedDict
 from datetime import datetime, timezone
 
 import pytest
@@ -106,6 +107,19 @@ def test_public_files(shared_data, name, requests, items, size):
     assert size in (None, trace.sizes.sum())
 
 
+def test_lru_on_the_public_trace_misses_as_libcachesim_does(shared_data):
+    trace = read_trace(shared_data / "traces" / "cloudPhysicsIO.oracleGeneral.bin")
+    cached, used, misses = OrderedDict(), 0, 0
+    for item in trace.requested.tolist():
+        if item not in cached:
+            cached[item] = int(trace.sizes[item])
+            used, misses = used + cached[item], misses + 1
+        cached.move_to_end(item)
+        while used > 16 * 2**20:
+            used -= cached.popitem(last=False)[1]
+    assert misses / len(trace.requested) == pytest.approx(0.835104, abs=1e-6)
+
+
 def test_old_log_quirks(read):
     ends = [
         b'"GET /a" 200 10',
@@ -182,6 +196,16 @@ def test_limit_takes_the_start(read):
 def test_refusals(read, content, cause):
     with pytest.raises(InputError, match=cause):
         read(content, ["a", "b"])
+
+
+def test_endless_junk_is_not_read_to_its_end(read, monkeypatch):
+    monkeypatch.setattr("testbed.workload.trace.HOPELESS_LINES", 1000)
+    monkeypatch.setattr(limits, "BLANK_CHARACTERS", 1000)
+    first = common(START, "c", "/a", 5) + "\n"
+    with pytest.raises(InputError, match=r": \d\d,\d{3} of .* lines were skipped"):
+        read(first + "junk\n" * 1_000_000)
+    with pytest.raises(InputError, match="blanks in a row"):
+        read(first + "\n" * 1_000_000)
 
 
 @pytest.mark.parametrize("limit", ["ITEMS", "RATES", "REQUESTS"])

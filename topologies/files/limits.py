@@ -4,6 +4,7 @@ DOCUMENT_BYTES = 256_000_000  # a file that is parsed whole, once decompressed
 STREAM_BYTES = 100_000_000_000  # a file that is read line by line, once decompressed
 EXPANSION = 2_000  # decompressed bytes for each compressed one, checked past DOCUMENT_BYTES
 LINE_CHARACTERS = 1_000_000
+BLANK_CHARACTERS = 10_000_000  # of empty lines in a row
 LABEL_CHARACTERS = 1_000  # of a node
 NODES = 15_000  # distances are a dense matrix
 LINKS = 500_000

@@ -89,8 +89,11 @@ def _decoded(blocks: Iterator[bytes], path: Path) -> Iterator[str]:
 
 
 def _whole_lines(blocks: Iterable[str], path: Path) -> Iterator[str]:
-    rest, line = "", 1
+    rest, line, blank = "", 1, 0
     for block in blocks:
+        blank = blank + len(block) if block.isspace() else 0
+        if blank > limits.BLANK_CHARACTERS:
+            raise InputError(f"over the limit of {limits.BLANK_CHARACTERS:,} blanks in a row", path, line)
         text = rest + block
         start = 0
         while len(text) - start > limits.LINE_CHARACTERS:
