@@ -12,7 +12,7 @@ REQUIREMENTS = [
     "numba>=0.60,<1",
     "numpy>=1.26,<3",
     "os-ken>=4,<6",
-    "pulp>=3,<4",
+    "pulp>=3.3.2,<4",
     # It has wheels for Linux on x86-64 only, and needs Rust elsewhere.
     "raptorq>=2,<3; platform_machine == 'x86_64' and sys_platform == 'linux'",
     "requests>=2.28,<3",

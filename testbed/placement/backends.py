@@ -51,8 +51,8 @@ class Mip:
     def __init__(self, model: Compact, sizes: Ints, incumbent_cost: float) -> None:
         self._model, self._scale = model, COST_SCALE / incumbent_cost
         self._program = program = pulp.LpProblem("placement", pulp.LpMinimize)
-        self._copies = [pulp.LpVariable(f"w{n}", cat=pulp.LpBinary) for n in range(len(model.items))]
-        self._misses = [pulp.LpVariable(f"m{n}", 0, 1) for n in range(len(model.miss_costs))]
+        self._copies = [program.add_variable(f"w{n}", cat=pulp.LpBinary) for n in range(len(model.items))]
+        self._misses = [program.add_variable(f"m{n}", 0, 1) for n in range(len(model.miss_costs))]
         costs = np.concatenate([model.copy_costs, model.miss_costs]) * self._scale
         program += pulp.LpAffineExpression(zip(self._copies + self._misses, costs.tolist(), strict=True))
         for miss, ball in zip(self._misses, model.balls.tolil().rows, strict=True):
@@ -76,7 +76,7 @@ class Mip:
         self, backend: str, start: Held, limits: Limits, report: Callable[[Held | None, float], None]
     ) -> Held | None:
         """The best copies found. `report` hears of copies and of lower bounds as soon as they are known."""
-        values = np.concatenate([start, np.maximum(1 - self._model.balls @ start, 0)])
+        values = np.concatenate([start, np.maximum(1 - self._model.balls @ start, 0)], dtype=np.float64)
         if backend == "HiGHS":
             return self._solve_in_highs(values, limits, report)
         for variable, value in zip(self._copies + self._misses, values.tolist(), strict=True):

@@ -24,19 +24,18 @@ def solve_local(search: Search) -> None:
     search.aim_at_gap(0.0)
     search.collaborative = False
     held, prices = np.zeros(objective.demand.shape, bool), np.zeros(len(objective.origin))
-    cost = bound = 0.0
+    unserved, cost, bound = objective.demand.sum(axis=0) * objective.origin, 0.0, 0.0
     for station, room in enumerate(objective.capacities.tolist()):
         profits = objective.demand[:, station] * objective.origin[station]
-        # Out of time, the remaining stations settle for the greedy fill and its bound.
-        hurried = search.seconds_left <= 0
-        too_large = profits[objective.sizes > room].sum()
-        slack = np.inf if hurried else 0.1 * EXACT * too_large
-        packing = pack(profits, objective.sizes, room, slack=slack, states=LOCAL_STATES)
+        rough = pack(profits, objective.sizes, room, slack=np.inf)
+        slack = 0.01 * EXACT * max(profits.sum() - rough.profit - rough.shortfall, 0)
+        packing = pack(
+            profits, objective.sizes, room, slack=slack, states=LOCAL_STATES, deadline=search.deadline
+        )
         held[packing.chosen, station], prices[station] = True, packing.price
         missed = float(profits[~held[:, station]].sum())
         cost, bound = cost + missed, bound + max(missed - packing.shortfall, 0)
-        waiting = float(objective.demand[:, station + 1 :].sum(axis=0) @ objective.origin[station + 1 :])
-        search.best = Incumbent(held, cost + waiting)
+        search.best = Incumbent(held, cost + float(unserved[station + 1 :].sum()))
         search.prove(bound, prices)
 
 
@@ -70,7 +69,7 @@ def _best_cache(demand: Floats, costs: Floats, paid: Floats, size: int, room: In
 
 @kernel
 def _greedy(demand: Floats, costs: Floats, origin: Floats, sizes: Ints, room: Ints, held: Held) -> None:
-    """Add the copy that saves most a byte, until none fits. An item's entry goes stale only if its cache fills."""
+    """Add the copy that saves most a byte, until none fits. An entry goes stale only if its cache fills."""
     paid = np.empty(demand.shape)
     for j in range(len(sizes)):
         for i in range(len(room)):

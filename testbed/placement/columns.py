@@ -29,8 +29,8 @@ class Columns:
     in_use: NDArray[np.bool_]  # by the last mix; these are never dropped
 
     def take(self, which: Ints) -> Columns:
-        columns = (self.items, self.changes, self.extra_costs, self.in_use)
-        return Columns(self.base, self.base_costs, *(values[which] for values in columns))
+        taken = (self.items[which], self.changes[which], self.extra_costs[which], self.in_use[which])
+        return Columns(self.base, self.base_costs, *taken)
 
     def mixed(self, weights: Floats) -> Floats:
         """N x K: the parts stored when each column has its weight. An item's weights add up to 1."""
@@ -57,7 +57,7 @@ def extended(
 
     # Items that all looked at the same few cheapest caches would tell the master nothing of the others.
     tastes = choices.prices + reach * random.uniform(-TASTE, TASTE, (min(count, 1009), stations))
-    tasters = random.integers(len(tastes), size=count)
+    tasters = random.permutation(count) % len(tastes)
 
     def work(rows: slice) -> None:
         item = (objective.demand[rows], objective.sizes[rows], base[rows])
@@ -68,24 +68,25 @@ def extended(
     pairs = moves[items, slots]
     rows, ends = np.nonzero(pairs >= 0)
     moved = sparse.csr_matrix((2.0 * ends - 1, (rows, pairs[rows, ends])), shape=(len(items), stations))
-    groups = [
+    groups: list[tuple[Ints, sparse.csr_matrix, Floats]] = [
         (np.arange(count), sparse.csr_matrix((count, stations)), np.zeros(count)),
         (items, moved, deltas[items, slots]),
     ]
     if old is not None:
         shift, saved = sparse.csr_matrix(old.base - base)[old.items], (old.base_costs - base_costs)[old.items]
         groups.append((old.items, old.changes + shift, old.extra_costs + saved))
-    items, extra_costs = (np.concatenate([group[part] for group in groups]) for part in (0, 2))
+    owners = np.concatenate([group[0] for group in groups])
+    extra_costs = np.concatenate([group[2] for group in groups])
     changes = sparse.vstack([group[1] for group in groups], format="csr")
 
     # A random projection tells an item's columns apart.
     projection = changes @ random.random(stations)
     marks = np.rint(projection * 2**30).astype(np.int64) % 2**36
-    _, distinct, same = np.unique(items * 2**36 + marks, return_index=True, return_inverse=True)
+    _, distinct, same = np.unique(owners * 2**36 + marks, return_index=True, return_inverse=True)
     in_use = np.zeros(len(distinct), bool)
     if old is not None:
         in_use[same[len(same) - len(old.items) :][old.in_use]] = True
-    return Columns(base, base_costs, items[distinct], changes[distinct], extra_costs[distinct], in_use)
+    return Columns(base, base_costs, owners[distinct], changes[distinct], extra_costs[distinct], in_use)
 
 
 @kernel

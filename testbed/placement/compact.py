@@ -41,7 +41,7 @@ def compact_model(objective: Objective, free: Held, fixed: Held, dearest: float 
         alike.setdefault(free[item].tobytes() + fixed[item].tobytes(), []).append(item)
     for group in alike.values():
         demand = objective.demand[group]
-        balls, steps = balls_of(objective, free[group[0]], fixed[group[0]], demand.any(axis=0))
+        balls, steps = balls_of(objective, free[group[0]], fixed[group[0]], demand.max(axis=0) > 0)
         weights = np.minimum(demand @ steps, dearest)
         single = balls.sum(axis=1) == 1
         own = first_variable[group][:, None] + np.nonzero(balls[single])[1]

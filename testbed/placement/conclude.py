@@ -47,7 +47,7 @@ def conclude(search: Search, interrupted: bool) -> Placement:
 def _fill_at_once(search: Search) -> None:
     """Stopped before any placement: one greedy pass over the caches is far better than none."""
     held = np.zeros(search.objective.demand.shape, bool)
-    for cache in range(held.shape[1]):
+    for cache in range(len(search.objective.origin)):
         refill(search.objective, held, cache, slack=np.inf)
     search.offer(held)
 
@@ -68,4 +68,6 @@ def _why_early(search: Search) -> str:
         return f"{reached}: the time limit passed"
     if search.scheme == "ip" and search.settings.gap is None and search.settings.time_limit is None:
         return f"{reached}: this instance is hard; set solver.gap or solver.time_limit to search on"
+    if search.seconds_left <= 0:
+        return f"{reached}: epsilon is not certified; raise solver.epsilon, or set solver.time_limit"
     return f"{reached}: it can prove no more in floating point"

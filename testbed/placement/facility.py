@@ -21,7 +21,7 @@ from testbed.placement.kernels import inner, kernel
 
 TOLERANCE = 1e-12  # of the item's cost
 ZERO = 1e-9  # for parts and directions, which are small fractions
-Vertices = NDArray[np.int32]  # for each item: [p, ...], its open caches, its tight stations
+Vertices = NDArray[np.int64]  # for each item: [p, ...], its open caches, its tight stations
 
 
 class Graph(NamedTuple):
@@ -32,21 +32,30 @@ class Graph(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    matrix: Floats  # K x K
+    """A vertex being worked on. Vectors run over caches, stations or tight stations, and have length K."""
+
+    matrix: Floats  # K x K: which open caches (columns) lie within each tight station's radius
+    pivot_rows: Ints
+    right: Floats  # the right-hand side of the system being solved
     ranked: Ints  # K x K: each station's open caches, cheapest first
+    tight_at: Ints  # each station's place among the tight ones, or -1
+    outer: Floats  # the cost of each tight station's next source beyond its radius
+    parts: Floats
+    direction: Floats
+    worth: Floats
+    offers: Floats  # what the stations would together pay for a copy at each cache
     breaks: Floats  # 4 x K(K + 1): the step, rise in slope, station and radius of each breakpoint
-    vectors: Floats  # 8 x K
-    numbers: Ints  # 2 x K
 
 
 def scratch(stations: int) -> Scratch:
     square = (stations, stations)
     return Scratch(
-        np.empty(square),
-        np.empty(square, np.int64),
-        np.empty((4, stations * (stations + 1))),
-        np.empty((8, stations)),
-        np.empty((2, stations), np.int64),
+        matrix=np.empty(square),
+        ranked=np.empty(square, np.int64),
+        pivot_rows=np.empty(stations, np.int64),
+        tight_at=np.empty(stations, np.int64),
+        breaks=np.empty((4, stations * (stations + 1))),
+        **{name: np.empty(stations) for name in ("right", "outer", "parts", "direction", "worth", "offers")},
     )
 
 
@@ -119,135 +128,174 @@ def _turning_point(breaks: Floats, count: int, descent: float) -> int:
 
 
 @inner
+def _rank_all(graph: Graph, work: Scratch, opened: Vertices, size: int) -> None:
+    ranked, is_open = work.ranked, work.parts
+    if size <= 8:
+        for a in range(size):
+            _rank(graph.costs, ranked, a, opened[a])
+        return
+    for k in range(len(is_open)):
+        is_open[k] = 0.0
+    for a in range(size):
+        is_open[opened[a]] = 1.0
+    for i in range(len(is_open)):
+        place = 0
+        for k in graph.order[i]:
+            ranked[i, place] = k
+            place += is_open[k] > 0
+
+
+@inner
+def _write_system(graph: Graph, work: Scratch, vertex: Vertices, radii: Floats, size: int) -> None:
+    """Each tight station's row, with its radius drawn in to its furthest source."""
+    for i in range(len(radii)):
+        work.tight_at[i] = -1
+    for b in range(size):
+        i, radius, outer = vertex[2, b], 0.0, graph.origin[vertex[2, b]]
+        for a in range(size):
+            cost = graph.costs[i, vertex[1, a]]
+            work.matrix[b, a] = cost <= radii[b]
+            if cost <= radii[b]:
+                radius = max(radius, cost)
+            else:
+                outer = min(outer, cost)
+        work.tight_at[i], work.right[b], work.outer[b], radii[b] = b, graph.need[i], outer, radius
+
+
+@inner
+def _pay_last_sources(graph: Graph, work: Scratch, demand: Floats, radii: Floats, size: int) -> float:
+    """Every station pays the cost of the last source that it needs. Returns the total."""
+    costs, ranked, offers, total = graph.costs, work.ranked, work.offers, 0.0
+    for k in range(len(offers)):
+        offers[k] = 0.0
+    for i in range(len(offers)):
+        weight, paid, found = demand[i], graph.origin[i], 0.0
+        if weight <= 0:
+            continue
+        for place in range(size):
+            found += work.parts[ranked[i, place]]
+            if found >= graph.need[i]:
+                paid = costs[i, ranked[i, place]]
+                break
+        work.worth[i] = paid = paid if work.tight_at[i] < 0 else radii[work.tight_at[i]]
+        total += weight * paid
+        if paid > 0:
+            for k in range(len(offers)):
+                offers[k] += weight * max(paid - costs[i, k], 0.0)
+    return total
+
+
+@inner
+def _price(
+    graph: Graph, work: Scratch, demand: Floats, fees: Floats, vertex: Vertices, radii: Floats, size: int
+) -> tuple[float, float, int, int]:
+    """The lower bound, and the steepest way down: its slope, and a station to release or a cache to open."""
+    matrix, rows, right, offers = work.matrix, work.pivot_rows, work.right, work.offers
+    lower = scale = _pay_last_sources(graph, work, demand, radii, size)
+    # Tight stations make up the rest of the open caches' fees: solve the transposed system.
+    for a in range(size):
+        k = vertex[1, a]
+        right[rows[a]] = fees[k] - offers[k]
+        scale += fees[k] * work.parts[k]
+        for c in range(a):
+            right[rows[a]] -= matrix[rows[c], a] * right[rows[c]]
+        right[rows[a]] /= matrix[rows[a], a]
+    for a in range(size - 1, -1, -1):
+        for c in range(a + 1, size):
+            right[rows[a]] -= matrix[rows[c], a] * right[rows[c]]
+    descent, released, entering = scale * TOLERANCE, -1, -1
+    for b in range(size):
+        i = vertex[2, b]
+        weight, radius = demand[i], radii[b]
+        most = weight * (work.outer[b] - radius)
+        if max(-right[b], right[b] - most) > descent:
+            descent, released = max(-right[b], right[b] - most), b
+        extra = min(max(right[b], 0.0), most)
+        work.worth[i] += extra / weight
+        lower += extra
+        for k in range(len(offers)):
+            offers[k] += min(extra, max(extra - weight * (graph.costs[i, k] - radius), 0.0))
+    for k in range(len(offers)):
+        lower -= max(offers[k] - fees[k], 0.0)
+        if released < 0 and work.parts[k] == 0 and offers[k] - fees[k] > descent:
+            descent, entering = offers[k] - fees[k], k
+    return lower, descent, released, entering
+
+
+@inner
+def _edge(
+    graph: Graph, work: Scratch, vertex: Vertices, radii: Floats, size: int, released: int, entering: int
+) -> tuple[float, int]:
+    """The direction that keeps the other stations tight. Returns the step that empties a cache, and which."""
+    right, direction, opened = work.right, work.direction, vertex[1]
+    for b in range(size):
+        if released >= 0:
+            right[b] = 0.0 if b != released else 1.0 if right[b] < 0 else -1.0
+        else:
+            cost = graph.costs[vertex[2, b], entering]
+            inside = cost <= radii[b] or cost < min(work.worth[vertex[2, b]], work.outer[b])
+            right[b] = -1.0 if inside else 0.0
+            radii[b] = max(radii[b], cost) if inside else radii[b]
+    _solve(work.matrix, work.pivot_rows, size, right, opened, direction)
+    longest, closing = np.inf, -1
+    for a in range(size):
+        if direction[opened[a]] < -ZERO and work.parts[opened[a]] / -direction[opened[a]] < longest:
+            longest, closing = work.parts[opened[a]] / -direction[opened[a]], a
+    if entering >= 0:
+        direction[entering] = 1.0
+        _rank(graph.costs, work.ranked, size, entering)
+    return longest, closing
+
+
+@inner
+def _breakpoints(
+    graph: Graph, work: Scratch, demand: Floats, radii: Floats, width: int, released: int, longest: float
+) -> tuple[int, float]:
+    """The slope rises wherever a station's supply within some radius crosses 1. Returns how often and far."""
+    costs, ranked, breaks, count, rises = graph.costs, work.ranked, work.breaks, 0, 0.0
+    for i in range(len(demand)):
+        tight = work.tight_at[i] >= 0
+        if demand[i] <= 0 or (tight and work.tight_at[i] != released):
+            continue
+        missing, change = graph.need[i], 0.0
+        for place in range(width):
+            k = ranked[i, place]
+            missing, change = missing - work.parts[k], change + work.direction[k]
+            span = (costs[i, ranked[i, place + 1]] if place + 1 < width else graph.origin[i]) - costs[i, k]
+            if span <= 0 or (tight and costs[i, k] == radii[released]):
+                continue
+            crosses = change > ZERO if missing > 0 else change < -ZERO
+            if crosses and missing / change < longest:
+                breaks[0, count], breaks[1, count] = missing / change, demand[i] * span * abs(change)
+                breaks[2, count], breaks[3, count] = i, costs[i, k]
+                rises += breaks[1, count]
+                count += 1
+            elif missing <= 0:
+                break  # supplied all along the edge, and so within every wider radius too
+    return count, rises
+
+
+@inner
 def _relax(
     graph: Graph, work: Scratch, demand: Floats, fees: Floats, vertex: Vertices, radii: Floats
 ) -> float:
-    """The relaxation's lower bound. Leaves the parts in work.vectors[0], and the offers in [1]."""
-    costs, origin, order, need = graph
-    matrix, ranked, breaks, vectors, numbers = work
-    parts, offers, worth, right = vectors[0], vectors[1], vectors[2], vectors[3]
-    direction, outer, rows, tight_at = vectors[4], vectors[5], numbers[0], numbers[1]
-    opened, tight, stations = vertex[1], vertex[2], len(origin)
-    size, unranked, pivots = int(vertex[0, 0]), True, 0
+    """Walk `vertex` to the optimum. Returns the lower bound, and leaves the parts and offers in `work`."""
+    opened, tight, breaks = vertex[1], vertex[2], work.breaks
+    size, unranked, pivots = vertex[0, 0], True, 0
     while True:
-        for i in range(stations):
-            tight_at[i], offers[i] = -1, 0.0
-        for b in range(size):
-            i, radius = tight[b], 0.0
-            tight_at[i], right[b], outer[b] = b, need[i], origin[i]
-            for a in range(size):
-                cost = costs[i, opened[a]]
-                matrix[b, a] = cost <= radii[b]
-                if cost <= radii[b]:
-                    radius = max(radius, cost)
-                else:
-                    outer[b] = min(outer[b], cost)
-            radii[b] = radius
-        if not _factor(matrix, rows, size):
+        _write_system(graph, work, vertex, radii, size)
+        if not _factor(work.matrix, work.pivot_rows, size):
             size, unranked = 0, True  # rounding has led astray: start again from empty caches
             continue
-        if unranked and size <= 8:
-            for a in range(size):
-                _rank(costs, ranked, a, np.int64(opened[a]))
-        elif unranked:
-            for k in range(stations):
-                parts[k] = 0.0
-            for a in range(size):
-                parts[opened[a]] = 1.0
-            for i in range(stations):
-                place = 0
-                for k in order[i]:
-                    ranked[i, place] = k
-                    place += parts[k] > 0
-        unranked = False
-        _solve(matrix, rows, size, right, opened, parts)
-
-        # Stations that are not tight pay the cost of their last source.
-        lower = 0.0
-        for i in range(stations):
-            if demand[i] > 0:
-                paid, found = origin[i], 0.0
-                for place in range(size):
-                    found += parts[ranked[i, place]]
-                    if found >= need[i]:
-                        paid = costs[i, ranked[i, place]]
-                        break
-                worth[i] = paid = paid if tight_at[i] < 0 else radii[tight_at[i]]
-                weight = demand[i]
-                lower += weight * paid
-                if paid > 0:
-                    for k in range(stations):
-                        offers[k] += weight * max(paid - costs[i, k], 0.0)
-
-        # Tight stations make up the rest of the open caches' fees: solve the transposed system.
-        least = lower
-        for a in range(size):
-            right[rows[a]] = fees[opened[a]] - offers[opened[a]]
-            least += fees[opened[a]] * parts[opened[a]]
-            for c in range(a):
-                right[rows[a]] -= matrix[rows[c], a] * right[rows[c]]
-            right[rows[a]] /= matrix[rows[a], a]
-        for a in range(size - 1, -1, -1):
-            for c in range(a + 1, size):
-                right[rows[a]] -= matrix[rows[c], a] * right[rows[c]]
-        descent, released, entering = least * TOLERANCE, -1, -1
-        for b in range(size):
-            i = tight[b]
-            most = demand[i] * (outer[b] - radii[b])
-            if max(-right[b], right[b] - most) > descent:
-                descent, released = max(-right[b], right[b] - most), b
-            extra = min(max(right[b], 0.0), most)
-            worth[i] += extra / demand[i]
-            lower += extra
-            for k in range(stations):
-                offers[k] += min(extra, max(extra - demand[i] * (costs[i, k] - radii[b]), 0.0))
-        for k in range(stations):
-            lower -= max(offers[k] - fees[k], 0.0)
-            if released < 0 and parts[k] == 0 and offers[k] - fees[k] > descent:
-                descent, entering = offers[k] - fees[k], k
+        if unranked:
+            _rank_all(graph, work, opened, size)
+        _solve(work.matrix, work.pivot_rows, size, work.right, opened, work.parts)
+        lower, descent, released, entering = _price(graph, work, demand, fees, vertex, radii, size)
         pivots += 1
-        if (released < 0 and entering < 0) or pivots > 50 * stations:
+        if (released < 0 and entering < 0) or pivots > 50 * len(fees):
             break
-
-        # The edge to follow: store more at one new cache, or let one station's supply move off exactly 1.
-        for b in range(size):
-            if released >= 0:
-                right[b] = 0.0 if b != released else 1.0 if right[b] < 0 else -1.0
-            else:
-                cost = costs[tight[b], entering]
-                inside = cost <= radii[b] or cost < min(worth[tight[b]], outer[b])
-                right[b] = -1.0 if inside else 0.0
-                radii[b] = max(radii[b], cost) if inside else radii[b]
-        _solve(matrix, rows, size, right, opened, direction)
-        longest, closing, width = np.inf, -1, size
-        for a in range(size):
-            if direction[opened[a]] < -ZERO and parts[opened[a]] / -direction[opened[a]] < longest:
-                longest, closing = parts[opened[a]] / -direction[opened[a]], a
-        if entering >= 0:
-            direction[entering], width = 1.0, size + 1
-            _rank(costs, ranked, size, entering)
-
-        # The slope rises wherever a station's supply within some radius crosses 1.
-        count, rises = 0, 0.0
-        for i in range(stations):
-            if demand[i] <= 0 or tight_at[i] not in (-1, released):
-                continue
-            found = change = 0.0
-            for place in range(width):
-                k = ranked[i, place]
-                found, change = found + parts[k], change + direction[k]
-                span = (costs[i, ranked[i, place + 1]] if place + 1 < width else origin[i]) - costs[i, k]
-                if span <= 0 or (tight_at[i] >= 0 and costs[i, k] == radii[released]):
-                    continue
-                crosses = change > ZERO if found < need[i] else change < -ZERO
-                if crosses and (need[i] - found) / change < longest:
-                    breaks[0, count] = (need[i] - found) / change
-                    breaks[1, count] = demand[i] * span * abs(change)
-                    breaks[2, count], breaks[3, count] = i, costs[i, k]
-                    rises += breaks[1, count]
-                    count += 1
-                elif found >= need[i]:
-                    break  # supplied all along the edge, and so within every wider radius too
+        longest, closing = _edge(graph, work, vertex, radii, size, released, entering)
+        count, rises = _breakpoints(graph, work, demand, radii, size + (entering >= 0), released, longest)
         turn = _turning_point(breaks, count, descent if closing >= 0 else min(descent, rises * (1 - 1e-13)))
         if turn < 0 and closing < 0:
             break
@@ -263,11 +311,11 @@ def _relax(
             size -= 1
             opened[closing], tight[released], radii[released] = opened[size], tight[size], radii[size]
 
-    vertex[0, 0] = size
+    vertex[0, 0], parts = size, work.parts
     for b in range(size):
-        right[b] = 1.0
-    _solve(matrix, rows, size, right, opened, parts)
-    for k in range(stations):
+        work.right[b] = 1.0  # the true need
+    _solve(work.matrix, work.pivot_rows, size, work.right, opened, parts)
+    for k in range(len(parts)):
         parts[k] = 0.0 if parts[k] < ZERO else 1.0 if parts[k] > 1 - ZERO else parts[k]
     return lower
 
@@ -313,8 +361,8 @@ def solve_items(
     Storing the item at cache k adds at least `spare[j, k]` to the lower bound.
     """
     stations = len(graph.origin)
-    found, offers, charged, asked = work.vectors[0], work.vectors[1], work.vectors[6], work.vectors[7]
-    vertex, radius, path = np.empty((3, stations), np.int32), np.empty(stations), np.empty(stations, np.int64)
+    found, offers, charged, asked = work.parts, work.offers, np.empty(stations), np.empty(stations)
+    vertex, radius, path = np.empty((3, stations), np.int64), np.empty(stations), np.empty(stations, np.int64)
     for j in range(len(lower)):
         closed = 1e-300  # a fee that no cache can earn
         for i in range(stations):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from testbed.model.arrays import Ints
+from testbed.model.arrays import Floats, Ints
 from testbed.placement.backends import Limits, Mip, backend_name
 from testbed.placement.compact import Compact, compact_model
 from testbed.placement.objective import Held
@@ -13,31 +13,44 @@ from testbed.placement.refill import sweep
 from testbed.placement.search import Search
 
 FIRST_CORE, GROWTH = 150, 3  # pairs in the first MIP, and how each next one grows
-CORE_NODES = 200
-LAST_BOUNDED_CORE = 1_500
+CORE_NODES = 100  # for a core that can improve the placement but prove little
+# Work is counted, not timed, so that a bounded search gives the same answer on every machine.
+BOUNDED_CORE, BOUNDED_WORK = 1_350, 2_000_000  # pairs; pairs x nodes in a complete core
 
 
 def finish(search: Search, pricer: Pricer, choices: Choices, bounded: bool) -> None:
     """Solve ever larger cores until the goal is met. If `bounded`, give up after a fixed amount of work."""
     regrets = pricer.regrets(choices, search.best.cost - choices.bound)
     chosen, core = choices.parts > 0, FIRST_CORE
-    while not search.done and not (bounded and core > LAST_BOUNDED_CORE):
+    while not search.done and not (bounded and core > BOUNDED_CORE):
+        held = search.best.parts > 0
         # A placement that is good enough to matter has no pair with a greater regret.
-        free = regrets <= search.best.cost - 0.9 * search.allowed - choices.bound
-        complete = np.count_nonzero(free) <= core
-        if not complete:
-            items, caches = np.nonzero(free)
-            rest = np.argpartition(regrets[free] / search.objective.sizes[items], core)[core:]
-            free[items[rest], caches[rest]] = False
-        free |= search.best.parts != chosen
-        outside = choices.bound + float(regrets[~free].min(initial=np.inf))
-        last = complete and not bounded
-        _solve_core(search, free, chosen & ~free, outside, complete, None if last else CORE_NODES)
-        if not search.done:
-            sweep(search, search.best.parts > 0, 2)
+        doubtful = regrets <= search.best.cost - 0.9 * search.allowed - choices.bound
+        differing = held != chosen
+        # Where most doubtful pairs would be in the core anyway, the rest cost little and complete the proof.
+        complete = int(np.count_nonzero(doubtful | differing)) <= 2 * core
+        if complete:
+            free = doubtful | differing
+            nodes = BOUNDED_WORK // core if bounded else None
+        else:
+            free = _least(doubtful, regrets / search.objective.sizes[:, None], core)
+            free |= _least(differing, -regrets, core)
+            nodes = CORE_NODES
+        outside = choices.bound + float(np.where(differing, 0, regrets)[~free].min(initial=np.inf))
+        _solve_core(search, free, held & ~free, outside, complete, nodes)
         if complete:
             return
+        if not search.done:
+            sweep(search, search.best.parts > 0, 2)
         core *= GROWTH
+
+
+def _least(among: Held, scores: Floats, count: int) -> Held:
+    items, caches = np.nonzero(among)
+    first = np.argsort(scores[among], kind="stable")[:count]
+    picked = np.zeros_like(among)
+    picked[items[first], caches[first]] = True
+    return picked
 
 
 def _solve_core(

@@ -13,7 +13,8 @@ from testbed.placement.search import Incumbent, Search
 from testbed.placement.vertex import vertex_parts
 
 DEFAULT_GAP = 1e-3
-UNASKED_SECONDS = 60.0  # of exact search, when neither a gap nor a time limit was given
+# Of exact search, so that a run on default settings always ends.
+IP_SECONDS, FPTAS_SECONDS = 60.0, 600.0
 
 
 def solve_ip(search: Search) -> None:
@@ -43,6 +44,8 @@ def solve_fptas(search: Search) -> None:
         search.progress.say(
             f"fptas: the prices do not certify epsilon = {epsilon:g}; going on to the exact search"
         )
+        if search.settings.time_limit is None:
+            search.allow_only(FPTAS_SECONDS)
         _search_exactly(search, pricer, choices, bounded=False)
 
 
@@ -52,7 +55,7 @@ def _search_exactly(search: Search, pricer: Pricer, choices: Choices, bounded: b
     from testbed.placement.finish import finish  # most solves never need PuLP
 
     if bounded:
-        search.allow_only(UNASKED_SECONDS)
+        search.allow_only(IP_SECONDS)
     finish(search, pricer, choices, bounded)
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,12 +31,14 @@ def pack(
     slack: float = 0.0,
     epsilon: float = 0.0,
     states: int | None = None,
+    deadline: float = math.inf,
 ) -> Packing:
     """A packing within `slack` plus `epsilon` times the optimum. Sizes are exact integers.
 
     With `epsilon`, profits are scaled to a unit, and of the states within one unit only the lightest lives.
     The table is then polynomial in n and 1 / epsilon. Beyond `states` states the unit is
-    made coarser than was asked, and the shortfall says what that may have cost.
+    made coarser than was asked, and the shortfall says what that may have cost. It does so too
+    if `deadline`, on the monotonic clock, ends the work.
     """
     wanted = np.flatnonzero(profits > 0)
     density = profits[wanted] / sizes[wanted]
@@ -53,7 +57,7 @@ def pack(
     left = room // divisor - int(filled[split - 1])
     table = _Table(values, weights, split, left, slack, allowed / len(items), states)
     taken = np.arange(len(items)) < split
-    taken[table.run()] ^= True
+    taken[table.run(deadline)] ^= True
     price = values[split] / sizes[items[split]]
     return Packing(items[taken], float(values[taken].sum()), table.shortfall, float(price))
 
@@ -75,9 +79,9 @@ class _Table:
         self._limits = (slack, unit, most or 2**62)
         self.shortfall = 0.0
 
-    def run(self) -> list[int]:
+    def run(self, deadline: float) -> list[int]:
         """The items to take out of the greedy fill or to put in."""
-        values, _, split, left = self._items
+        values, weights, split, left = self._items
         # The best gain, the highest bound among the states dropped, and the profit lost to scaling.
         gains = np.zeros(3)
         cursor = np.array([split - 1, split, 0, 0, 0])  # next out, next in, best's parent, decisions, is new
@@ -85,13 +89,17 @@ class _Table:
         history: list[tuple[Ints, Ints]] = []
         best = (0, 0, 0)
         while len(states) and (cursor[0] >= 0 or cursor[1] < len(values)):
+            if time.monotonic() > deadline:
+                gains[1] = np.inf
+                break
             stages, cursor[4] = np.zeros(WORD, np.int64), 0
             states, profits = _advance(*self._items, *self._limits, gains, cursor, stages, states, profits)
             history.append((stages, states[:, 1:].copy()))
             if cursor[4]:
                 best = (len(history), int(cursor[2]), int(cursor[3]))
             states[:, 1], states[:, 2] = np.arange(len(states)), 0
-        self.shortfall = float(max(gains[1] - gains[0], 0) + gains[2])
+        divisible = left * (values[split] / weights[split])
+        self.shortfall = float(max(min(max(gains[1], gains[0]) + gains[2], divisible) - gains[0], 0))
         flipped: list[int] = []
         words, parent, decisions = best
         for word in reversed(range(words)):

@@ -77,7 +77,7 @@ class _CentralPath:
         self.gap = _dot(self.primal, self.slack)
 
     def by_item(self, values: Floats) -> Floats:
-        return np.bincount(self.group, values)
+        return np.asarray(np.bincount(self.group, values), dtype=np.float64)
 
     def advance(self) -> bool:
         """Take one step. False when rounding has ended progress."""

@@ -18,7 +18,7 @@ from testbed.placement.pricing import Choices, Pricer
 from testbed.placement.search import Search
 
 MOST_ROUNDS = 400
-NOISE = 1e-12  # of the sums that make up a bound
+NOISE = 1e-13  # of the sums that make up a bound
 EDGE, SHRINK = 0.8, 0.3  # a price this far out widens its side of the box; one that is not narrows it
 LEAST_TO_SAMPLE, SAMPLE_STRIDE = 1_000, 6
 SAMPLE_DOUBT, SAMPLE_RADIUS = 3e-3, 0.08

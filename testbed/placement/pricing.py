@@ -27,9 +27,9 @@ class Pricer:
     def __init__(self, objective: Objective, whole: bool, check: Callable[[], None]) -> None:
         self._objective, self._whole, self._check = objective, whole, check
         items, stations = objective.demand.shape
-        need = 1 + 1e-6 * np.random.default_rng(0).random(stations)
+        need = np.ones(stations) + 1e-6 * np.random.default_rng(0).random(stations)
         self._graph = facility.Graph(objective.costs, objective.origin, objective.order, need)
-        self._vertices = np.zeros((items, 3, stations), np.int32)
+        self._vertices = np.zeros((items, 3, stations), np.int64)
         self._radii = np.zeros((items, stations))
         # Room beyond the whole catalogue changes nothing, and would only cost precision.
         self.capacities = np.minimum(objective.capacities, 2 * objective.sizes.sum(dtype=np.float64))
@@ -45,7 +45,7 @@ class Pricer:
 
         self._objective.each_slice(work)
         total, rent = float(lower.sum()), float(prices @ self.capacities)
-        return Choices(prices, parts, total - rent - 1e-14 * (total + rent))  # less what rounding may add
+        return Choices(prices, parts, total - rent - 4e-15 * (total + rent))  # less what rounding may add
 
     def regrets(self, choices: Choices, enough: float) -> Floats:
         """N x K: what a whole placement costs above the bound, at least, if it differs from `choices` there.
@@ -59,7 +59,7 @@ class Pricer:
             _, lower, spare = self._solve(rows, fees, NODES)
             spare[held] = 0
             # For an item that is stored nowhere, the spare is already as good as exact.
-            doubtful = (spare < enough) & held.any(axis=1)[:, None]
+            doubtful = (spare < enough) & held.any(axis=1, keepdims=True)
             for cache in range(fees.shape[1]):
                 which = np.flatnonzero(doubtful[:, cache])
                 changed, shut = fees[which], held[which, cache]

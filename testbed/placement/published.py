@@ -9,7 +9,7 @@ import numpy as np
 
 from testbed.model.arrays import Floats, Ints
 from testbed.placement.integer import solve_whole
-from testbed.placement.search import Search
+from testbed.placement.search import OutOfTime, Search
 from topologies.files.errors import InputError
 
 MOST_CELLS = 200_000_000  # stages x profits
@@ -23,6 +23,8 @@ def solve_published(search: Search) -> None:
     optimum.best, optimum.deadline = search.best, search.deadline
     try:
         solve_whole(optimum, bounded=True)
+    except OutOfTime:
+        pass  # the placement is complete, and its ratio is then a lower estimate
     finally:
         search.prove(optimum.bound, optimum.prices)
 

@@ -66,14 +66,8 @@ def solve(
     check_problem(problem)
     if callable(scheme) or scheme not in SCHEMES:
         return _solve_users(problem, scheme)
-    empty = priced(problem, scheme, np.zeros(problem.rates.shape))
     if scheme == "none" or not (problem.costs[:, -1] * problem.rates.any(axis=1)).any():
-        bound = empty.byte_hops if empty.reward is None else None
-        ratio = 1.0 if scheme.startswith("fptas") else None
-        prices = None if scheme == "none" else np.zeros(len(problem.stations))
-        return replace(
-            empty, bound=bound, reward_bound=empty.reward, status="optimal", prices=prices, ratio=ratio
-        )
+        return _empty(problem, scheme)
 
     progress.update("loading the solver (its first use compiles it)", 0, None)
     solver = _ready(scheme)
@@ -88,6 +82,19 @@ def solve(
     except KeyboardInterrupt:
         raise Interrupted(conclude(search, interrupted=True)) from None
     return conclude(search, interrupted=False)
+
+
+def _empty(problem: Problem, scheme: str) -> Placement:
+    """Empty caches: all that `none` has, and the best for any scheme when the origin costs nothing."""
+    empty = priced(problem, scheme, np.zeros(problem.rates.shape), collaborative=scheme != "local")
+    return replace(
+        empty,
+        status="optimal",
+        bound=empty.byte_hops if empty.reward is None else None,
+        reward_bound=empty.reward,
+        prices=None if scheme == "none" else np.zeros(len(problem.stations)),
+        ratio=1.0 if scheme.startswith("fptas") else None,
+    )
 
 
 def _solve_users(problem: Problem, scheme: str | UserScheme) -> Placement:

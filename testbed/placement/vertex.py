@@ -18,7 +18,7 @@ OVERFLOW_COST = 1e3  # where the master pays 1: this mix should fit
 
 
 def vertex_parts(search: Search, latest: Round) -> Floats:
-    """N x K. Settled items keep their heaviest column; the others go through the simplex method in batches."""
+    """N x K. Settled items keep their heaviest column; the others go to the simplex method in batches."""
     master, weights, objective = latest.master, latest.weights.copy(), search.objective
     if not len(weights):
         return latest.columns.base.copy()
