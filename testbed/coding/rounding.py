@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from testbed.coding.repack import repack
 from testbed.model.arrays import Floats, Ints
 from testbed.model.placement import Placement
 from testbed.model.problem import Problem
@@ -14,6 +15,8 @@ from testbed.model.routing import station_shares
 from testbed.placement.verify import priced
 
 NOISE = 1e-6  # of an item: a solver's 0.4999999 means a half
+TOLERABLE_LOSS = 1e-3  # beyond this share of the objective, an integer program tries to do better
+REPACKED_CELLS = 256  # its stations x items
 SHORTLIST = 4096  # additions weighed one by one, between two passes over all of them
 
 
@@ -21,7 +24,8 @@ def round_to_chunks(problem: Problem, placement: Placement, chunks: int) -> Plac
     """The placement with every part a multiple of 1 / chunks, priced again.
 
     A station that has room to round all its parts up does so, which never adds cost. Any other rounds
-    down, and spends its room on the chunks that save most for each byte.
+    down, and spends its room on the chunks that save most for each byte. If that spoils a solver's optimum
+    by more than TOLERABLE_LOSS, a few items are then placed afresh in whole chunks.
     """
     exact = np.clip(placement.stored, 0, 1) * chunks
     nearest = np.rint(exact)
@@ -34,8 +38,43 @@ def round_to_chunks(problem: Problem, placement: Placement, chunks: int) -> Plac
         for station in full:
             _shed(routed, counts, station, chunks)
         _fill(routed, counts, full, chunks)
-    rounded = priced(problem, placement.scheme, counts / chunks, placement.collaborative)
-    return replace(placement, stored=rounded.stored, byte_hops=rounded.byte_hops, reward=rounded.reward)
+    rounded = _repriced(problem, placement, counts, chunks)
+    # Only a solver's optimum is rearranged: any other placement is its author's to choose.
+    solved = placement.bound is not None or placement.reward_bound is not None
+    if full and solved and placement.collaborative and _loss(placement, rounded) > TOLERABLE_LOSS:
+        repacked = _repriced(problem, placement, _repacked(problem, exact, counts, chunks), chunks)
+        return min(rounded, repacked, key=lambda choice: _loss(placement, choice))
+    return rounded
+
+
+def _repriced(problem: Problem, placement: Placement, counts: Ints, chunks: int) -> Placement:
+    new = priced(problem, placement.scheme, counts / chunks, placement.collaborative)
+    return replace(placement, stored=new.stored, byte_hops=new.byte_hops, reward=new.reward)
+
+
+def _loss(before: Placement, after: Placement) -> float:
+    """The share by which the objective got worse."""
+    if before.reward is not None and after.reward is not None:
+        return (before.reward - after.reward) / (abs(before.reward) or 1)
+    return (after.byte_hops - before.byte_hops) / (before.byte_hops or 1)
+
+
+def _repacked(problem: Problem, exact: Floats, counts: Ints, chunks: int) -> Ints:
+    """`counts` with a few items placed afresh: those that rounding moved most, then those most wanted."""
+    stations = list(range(len(counts)))
+    moved = np.abs(counts - exact).sum(axis=0) * problem.sizes
+    wanted = _savings(problem, counts, stations, chunks).max(axis=0)
+    items = np.lexsort((-wanted, -moved))[: REPACKED_CELLS // len(stations)]
+    if not len(items):
+        return counts
+    repacked = counts.copy()
+    repacked[:, items] = 0
+    rooms = [_room(problem, repacked, station, chunks) for station in stations]
+    repacked[:, items] = repack(problem, items, counts[:, items], rooms, chunks)
+    for station in stations:
+        _shed(problem, repacked, station, chunks)
+    _fill(problem, repacked, stations, chunks)
+    return repacked
 
 
 def _without_peers(problem: Problem) -> Problem:

@@ -1,5 +1,7 @@
 from dataclasses import replace
 from fractions import Fraction
+from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -130,6 +132,37 @@ def test_other_fields_are_kept():
     result = round_to_chunks(problem, placement, 4)
     assert result.byte_hops == 75 * 15 and placement.stored[0, 0] == 0.3
     assert vars(replace(result, stored=placement.stored, byte_hops=1050.0)) == vars(placement)
+
+
+@pytest.mark.parametrize("rewarded", [False, True])
+def test_a_solvers_coarse_chunks_are_as_good_as_the_best_of_all(rewarded):
+    chunks, repacked = 3, 0
+    for seed in range(12):
+        draw = np.random.default_rng(seed)
+        rewards = np.array([[9.0, 6, 0], [7, 9, 1]]) if rewarded else None
+        sizes, capacities = draw.integers(10, 30, 3), draw.integers(8, 25, 2)
+        problem = make_problem(draw.random((2, 3)), sizes, capacities, rewards=rewards)
+        fitting = [
+            [row for row in product(range(chunks + 1), repeat=3) if row @ sizes <= capacity * chunks]
+            for capacity in capacities
+        ]
+        best = min(slow_cost(problem, np.array(rows), chunks, True) for rows in product(*fitting))
+        solved = solve(problem, "coded")
+        result = round_to_chunks(problem, solved, chunks)
+        counts = np.rint(result.stored * chunks).astype(int)
+        assert all(tuple(row) in rows for row, rows in zip(counts, fitting, strict=True))
+        assert slow_cost(problem, counts, chunks, True) == pytest.approx(best, rel=0.002)
+        assert np.array_equal(round_to_chunks(problem, result, chunks).stored, result.stored)
+        users_own = round_to_chunks(problem, replace(solved, bound=None, reward_bound=None), chunks)
+        repacked += not np.array_equal(users_own.stored, result.stored)
+    assert repacked
+
+
+def test_coding_wins_on_its_example_after_rounding():
+    problem = build_instance(load_scenario(Path(__file__).parents[2] / "examples/coding.toml")).problem
+    result = round_to_chunks(problem, solve(problem, "coded"), 32)
+    assert result.byte_hops < result.bound * 1.005
+    assert result.byte_hops < solve(problem, "ip").bound / 4
 
 
 def test_rounding_costs_under_a_thousandth_on_the_papers_scenario():
