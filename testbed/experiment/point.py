@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import stat
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, is_dataclass, replace
@@ -15,6 +16,7 @@ from testbed import __version__
 from testbed.model.settings import Scenario
 from testbed.report.files import Document
 from testbed.scenario.load import scenario_toml
+from topologies.files.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +66,13 @@ class Point:
 
 
 def file_digest(path: Path) -> str:
-    status = path.stat()
-    return _digest(path.resolve(), status.st_mtime_ns, status.st_size)
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError("a sweep reads its input many times, so this must be a regular file", path)
+        return _digest(path.resolve(), status.st_mtime_ns, status.st_size)
+    except OSError as error:
+        raise InputError(str(error.strerror).lower(), path) from None
 
 
 @lru_cache(maxsize=256)

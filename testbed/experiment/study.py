@@ -72,6 +72,10 @@ class Study:
     def state(self) -> Document:
         """The keys that sweep.json and paper.json share."""
         statuses = [record.status for record in self.records.values()]
+        warned: dict[str, list[str]] = {}
+        for key, record in self.records.items():
+            for line in record.warnings:
+                warned.setdefault(line, []).append(self._points[key][1])
         return {
             "valid": "invalid" not in statuses,
             "complete": "pending" not in statuses and "failed" not in statuses,
@@ -83,9 +87,10 @@ class Study:
                 for key, record in self.records.items()
                 for line in record.problems
             ],
-            "warnings": list(
-                dict.fromkeys(line for record in self.records.values() for line in record.warnings)
-            ),
+            "warnings": [
+                f"{labels[0]}{f' and {len(labels) - 1:,} more' if len(labels) > 1 else ''}: {line}"
+                for line, labels in warned.items()
+            ],
         }
 
     @contextmanager

@@ -89,7 +89,7 @@ class NetworkMap:
             f"back: {quantity(ways[1], 'B')}; hops: {hops}"
         )
         width = 1 + load * max(self._radius, 9)
-        colour = SOURCE_COLOURS["origin" if other == self._origin else "peer"] if load else "var(--radio)"
+        colour = SOURCE_COLOURS["origin" if other == self._origin else "peer"] if load else "var(--soft)"
         return tag(
             "line",
             tag("title", title),
@@ -212,7 +212,8 @@ def traffic_matrix(stations: list[str], scheme: Document) -> Markup:
     for station in [*shown[:: math.ceil(7.5 / high)], origin]:
         text, x = shortened(names[station], 12), columns[station] + wide / 2
         turn = f"translate({x + 3:.1f} {margin - 6:.1f}) rotate({-90 if small else -45})"
-        parts.append(tag("text", text, transform=turn, class_=size_class))
+        place = {"x": x, "y": margin - 8, "text_anchor": "middle"} if widest < wide else {"transform": turn}
+        parts.append(tag("text", text, class_=size_class, **place))
         if station != origin:
             y = rows[station] + high / 2 + 3
             parts.append(tag("text", text, x=margin - 6, y=y, text_anchor="end", class_=size_class))

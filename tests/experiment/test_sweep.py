@@ -12,7 +12,7 @@ from scipy import stats
 
 from testbed.experiment.grid import grid, parse_variations
 from testbed.experiment.intervals import interval
-from testbed.experiment.point import Point
+from testbed.experiment.point import Point, file_digest
 from testbed.scenario.load import load_scenario
 from topologies.files.errors import InputError
 
@@ -190,6 +190,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cellcache, tmp_pa
         assert (tmp_path / "cluster" / name).read_text() == (tmp_path / "local" / name).read_text()
 
 
+def test_a_warning_is_given_once_with_its_points(cellcache):
+    events = '--set=events=[{at=5,action="controller-restart"}]'
+    done = cellcache("sweep", *SMALL, events, "--scheme=lru", "--seeds=3", "--jobs=1", "--json")
+    (warning,) = json.loads(done.stdout)["warnings"]
+    assert warning.startswith("seed 1 and 2 more: the simulator ignores")
+
+
 def test_a_bad_scheduler_address_is_named(cellcache, tmp_path):
     pytest.importorskip("distributed")
     done = cellcache(*SWEEP, "--scheduler=nonsense://127.0.0.1:1")
@@ -253,6 +260,12 @@ def test_a_point_is_known_by_its_files_contents_and_not_their_place(tmp_path):
     (tmp_path / "copy.csv").write_text((tmp_path / "demand.csv").read_text())
     (tmp_path / "other.csv").write_text((tmp_path / "demand.csv").read_text() + "0")
     assert point("demand.csv") == point("copy.csv") != point("other.csv")
+
+
+@pytest.mark.parametrize(("name", "cause"), [("absent.csv", "no such file"), ("temporary", "regular file")])
+def test_an_unreadable_input_is_named(tmp_path, name, cause):
+    with pytest.raises(InputError, match=f"{name}: .*{cause}"):
+        file_digest(tmp_path / name)
 
 
 def test_one_seed_gives_no_interval():
