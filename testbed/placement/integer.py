@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from testbed.placement.dive import dive_repeatedly
 from testbed.placement.knapsack import pack
 from testbed.placement.objective import Held
 from testbed.placement.prices import Round, first_prices, price_rounds
@@ -75,6 +76,8 @@ def _price_and_pack(search: Search, epsilon: float) -> tuple[Pricer, Choices]:
             sweep(search, _drawn(latest), 1, epsilon)
         if search.done or (number and latest.doubt <= max(0.02 * search.allowed, 0.002 * search.gap)):
             break
+    if not search.done:
+        dive_repeatedly(search, vertex_parts(search, latest) > 0.5, latest.best.prices)
     return pricer, latest.best
 
 

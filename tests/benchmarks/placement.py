@@ -42,7 +42,7 @@ def build(overrides):
     from testbed.scenario.load import load_scenario
     from testbed.scenario.network import build_network
 
-    stations = build_network(load_scenario(None, overrides).topology).stations
+    stations = build_network(load_scenario(None, overrides)).stations
     if len(stations) > MOST_STATIONS:
         spread = [stations[number * len(stations) // MOST_STATIONS] for number in range(MOST_STATIONS)]
         overrides = [*overrides, f"topology.stations={spread!r}"]
