@@ -103,6 +103,10 @@ class Fetch:
         self.error = error
         self.release()
         self._on_done(self)
+        del (
+            self._on_data,
+            self._on_done,
+        )  # or a cycle keeps the body, and its room on disk, until a collection
 
     def _send(self) -> None:
         try:

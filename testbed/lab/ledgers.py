@@ -11,6 +11,7 @@ from testbed.cache.journal import Kind
 from testbed.coding.codes import make_code
 from testbed.lab.hosts import PACKET_HEADER, SYN_OPTIONS
 from testbed.lab.meter import Reading
+from testbed.lab.rig import SEVERED
 from testbed.model.arrays import Floats, Ints
 from testbed.model.instance import Instance
 from testbed.model.network import Network
@@ -26,6 +27,7 @@ class Books:
     links: Floats  # link x (forward, back) x column, in bytes as sent
     moved: Floats  # target x source: true-size bytes that filled caches
     extra_chunks: int
+    detour_byte_hops: float
 
 
 def keep_books(instance: Instance, network: Network, sizes: Ints, reading: Reading) -> Books:
@@ -61,7 +63,9 @@ def keep_books(instance: Instance, network: Network, sizes: Ints, reading: Readi
         true_bytes[order],
     )
     moved = by_pair(np.where(np.isin(kind, (Kind.FILL, Kind.FILL_SHARE)), true_bytes, 0))[:-1]
-    return Books(delivered, links, moved, int(chunks[kind[chunked] == Kind.EXTRA].sum()))
+    detours = np.where(network.hops < SEVERED, network.hops - instance.network.hops, 0)
+    detour = float((delivered.traffic(count - 1) * detours).sum())
+    return Books(delivered, links, moved, int(chunks[kind[chunked] == Kind.EXTRA].sum()), detour)
 
 
 def _frame_bytes(instance: Instance, sizes: Ints) -> Ints:

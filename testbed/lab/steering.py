@@ -107,6 +107,8 @@ class Steerer:
             planned[item][source] = count
         for item, counts in planned.items():
             steering.items.setdefault(station, []).append(item + 1)
+            if self._origin not in counts and contents.held[:, item].max() < self._whole:
+                steering.copies.append(item + 1)  # the users of a dead cache can have it decoded here
             steering.recipes[item] = recipe = self._recipe(contents, station, item, counts)
             for share in recipe:
                 if share.holder not in (station, self._origin):

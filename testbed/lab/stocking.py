@@ -12,6 +12,7 @@ import numpy as np
 from testbed.lab.rig import Rig
 from testbed.lab.steering import Contents, StationSteering
 from testbed.model.plan import Plan
+from testbed.report.text import counted
 from topologies.files.units import format_size
 
 _BATCH = 256  # holdings in one admin call, so that the bar moves
@@ -37,7 +38,7 @@ class Stock:
         count = self.restock(rig.live_caches, steering)
         used = sum(rig.for_each(rig.live_caches, lambda station: rig.servers[station].ask("store")["used"]))
         rig.progress.say(
-            f"{plan.name}: filled the caches with {count:,} items, {format_size(used)} at true size"
+            f"{plan.name}: filled the caches with {counted(count, 'item')}, {format_size(used)} at true size"
         )
         rig.progress.update(f"{plan.name}: installing rules", 0, None)
         start = time.perf_counter()

@@ -92,6 +92,8 @@ class Trial:
             problems=self._findings.problems,
             warnings=self._warnings(),
             details=details,
+            detour_byte_hops=sum(each.books.detour_byte_hops for each in stretches),
+            stranded=self._stranded,
         )
         predicted = _joined([each.predicted for each in stretches])
         return Outcome(self._plan, predicted, sum(each.seconds for each in stretches), measurement)
@@ -220,10 +222,11 @@ class Trial:
             record["recovery_seconds"] = float(ended[caught].max(initial=absorbed) - begun)
         joules = JOULES_A_BYTE * self._instance.scenario.energy.hop
         links = stretch.books.links
+        planned = self._byte_hops(stretch.predicted, self._log.succeeded[stretch.predicted.requests])
         carried = links[:, :, ledgers.COUNTED] - links[:, :, ledgers.CODING : ledgers.RETRANSMITTED].sum(
             axis=2
         )
-        extra = ledgers.byte_hops(network, carried) / self._rig.scale - self._byte_hops(stretch.predicted)
+        extra = ledgers.byte_hops(network, carried) / self._rig.scale - planned
         records[-1].update(retries=int(self._log.retries[part].sum()), extra_energy_j=extra * joules)
         moved = float((stretch.books.moved * network.hops).sum())
         if stretch.books.moved.any() or self._stock.plan is not old_plan:
@@ -236,8 +239,10 @@ class Trial:
             records[-1]["payback_requests"] = math.ceil(moved / saving) if saving > 0 else None
         self._records += records
 
-    def _byte_hops(self, transfers: Transfers) -> float:
-        return float(transfers.sizes @ self._instance.network.hops[transfers.targets, transfers.sources])
+    def _byte_hops(self, transfers: Transfers, counted: np.ndarray | bool = True) -> float:
+        return float(
+            (transfers.sizes * counted) @ self._instance.network.hops[transfers.targets, transfers.sources]
+        )
 
     def _audit_stores(self) -> None:
         """Finds a missing item even if nobody asked for it."""

@@ -20,7 +20,7 @@ from testbed.model.plan import Plan
 from testbed.model.settings import Event
 from testbed.report.files import Document
 from testbed.report.summary import describe_outcome
-from testbed.report.text import quantity
+from testbed.report.text import counted, quantity
 from topologies.files.labels import Labels
 from topologies.files.units import format_size
 from topologies.wiring import far_end
@@ -84,7 +84,7 @@ class Verbs:
         """store STATION: what the station's cache holds"""
         store = self._rig.servers[self._station(station)].ask("store")
         whole, held = self._instance.scenario.coding.chunks, sorted(store["chunks"])
-        yield f"{len(held):,} items, {format_size(store['used'])} of {format_size(store['capacity'])}"
+        yield f"{counted(len(held), 'item')}, {format_size(store['used'])} of {format_size(store['capacity'])}"
         for item, count in held[:_LISTED]:
             part = "whole" if count == whole else f"{count} of {whole} chunks"
             size = format_size(self._instance.workload.sizes[item])

@@ -71,6 +71,8 @@ class Measurement:
     warnings: list[str]
     # Plain JSON, copied into the scheme's result: "rules", "coding", "events", "pacing".
     details: dict[str, Any] = field(default_factory=dict)
+    detour_byte_hops: float = 0.0  # what paths round dead links added to `delivered`
+    stranded: int = 0  # failed requests that had no path, and so contradict nothing
 
 
 @dataclass(frozen=True, eq=False)

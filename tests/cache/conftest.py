@@ -2,6 +2,7 @@ import json
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +17,12 @@ CHUNKS = 8
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as unused:
         return unused.getsockname()[1]
+
+
+def store_file(pid):
+    """The nameless file that a server keeps large bodies in."""
+    files = [path for path in Path(f"/proc/{pid}/fd").iterdir() if int(path.name) > 2]
+    return next(path for path in files if path.is_file() and not path.stat().st_nlink)
 
 
 class Process:

@@ -1,15 +1,13 @@
 """The servers as HTTP clients meet them: curl, http.client, requests and raw sockets."""
 
 import http.client
-import os
 import socket
 import subprocess
-from pathlib import Path
 
 import pytest
 
 from testbed.cache.content import item_bytes
-from tests.cache.conftest import SIZES
+from tests.cache.conftest import SIZES, store_file
 
 BIG = 4
 
@@ -125,12 +123,7 @@ def test_lru_fetches_misses_from_the_origin_and_passes_larger_items_through(serv
         assert cache.get(item).content == whole(item)
     assert cache.session.head(cache.url(2)).headers["Content-Length"] == "1000"
     assert sorted(item for item, _ in cache.admin("store")["chunks"]) == [1, 3]
-    files = [
-        path for path in Path(f"/proc/{cache.process.pid}/fd").iterdir() if "(deleted)" in os.readlink(path)
-    ]
-    assert (
-        files and sum(path.stat().st_blocks for path in files) < 100
-    )  # the large item's room was given back
+    assert store_file(cache.process.pid).stat().st_blocks < 100  # the large item's room was given back
     origin.process.kill()
     origin.process.wait()
     assert [cache.get(item).status_code for item in (2, 3)] == [502, 200]

@@ -1,14 +1,11 @@
 """Coded items across real server processes."""
 
-import os
-from pathlib import Path
-
 import pytest
 
 from testbed.cache.content import item_bytes
 from testbed.cache.journal import ROW, Kind
 from testbed.coding.codes import decodable
-from tests.cache.conftest import CHUNKS, SIZES
+from tests.cache.conftest import CHUNKS, SIZES, store_file
 
 ITEM = 4
 BODY = item_bytes(ITEM, 0, SIZES[ITEM])
@@ -38,9 +35,7 @@ def chunks_sent(server, kind=Kind.SHARE):
 
 
 def spoil(server, offset):
-    (store,) = [
-        path for path in Path(f"/proc/{server.process.pid}/fd").iterdir() if "(deleted)" in os.readlink(path)
-    ]
+    store = store_file(server.process.pid)
     with store.open("r+b") as file:
         file.seek(offset)
         file.write(b"spoilt")

@@ -63,6 +63,11 @@ def result_of(done, status=0):
     return json.loads(done.stdout)
 
 
+def answers(output):
+    """Each command's output."""
+    return [part.partition("\n")[2].replace("\r", "") for part in output.split("cellcache> ")[1:]]
+
+
 def table(path):
     with path.open(encoding="utf-8-sig", newline="") as file:
         return list(csv.DictReader(file))

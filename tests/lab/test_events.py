@@ -42,13 +42,15 @@ def test_a_link_goes_down_and_returns(cellcache, tmp_path):
     assert scheme["failed"] == 0
     assert [sources(rows, stop, "d", "x") for stop in (60, 360, None)] == [{"b"}, {"e"}, {"b"}]
     assert scheme["details"]["events"][0]["extra_energy_j"] > 0
+    hops = scheme["byte_hops"]
+    assert hops["predicted"] < hops["delivered"] == pytest.approx(hops["wire"], rel=0.03)
 
 
 def test_only_requests_without_a_path_fail(cellcache, tmp_path):
     cuts = [{"at": 0, "action": "link-down", "link": ends} for ends in (["d", "e"], ["a", "e"])]
     write_traced(tmp_path, "rate = 100\n" + events(*cuts), 20, COPIES)
     scheme, rows = run_own(cellcache, tmp_path)
-    assert {(row["station"], row["item"]) for row in rows if row["ok"] == "false"} == {
+    assert {(row["station"], row["item"]) for row in rows if row["succeeded"] == "false"} == {
         ("e", item) for item in "ywz"
     }
     assert scheme["valid"] and "had no path" in scheme["warnings"][0]
@@ -62,6 +64,7 @@ def test_coded_items_decode_from_what_is_left(cellcache, tmp_path):
     scheme, rows = run_own(cellcache, tmp_path)
     assert scheme["failed"] == 0
     assert [sources(rows, stop, "d", "x") for stop in (60, None)] == [{"b"}, {"e"}]
+    assert sources(rows, None, "b", "x") <= {"a", "d", "e"}  # decoded at a neighbour, not sent by the origin
     assert scheme["details"]["coding"]["repairs"] > 0
 
 

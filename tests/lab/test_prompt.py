@@ -12,15 +12,10 @@ import pytest
 
 from testbed.cache.content import item_bytes
 from tests.conftest import ROOT
-from tests.lab.support import write_traced
+from tests.lab.support import answers, write_traced
 
 pytestmark = pytest.mark.lab
 LAB = ["lab", "scenario.toml", "--placement", "own.json", "--out", "out"]
-
-
-def answers(output):
-    """Each command's output."""
-    return [part.partition("\n")[2].replace("\r", "") for part in output.split("cellcache> ")[1:]]
 
 
 def test_plain_curl_gets_whole_and_coded_items_from_the_sources_that_x_names(cellcache, tmp_path):

@@ -17,7 +17,6 @@ def assert_links_explained(folder):
     rows = table(folder / "links.csv")
     assert sum(int(row["counted"]) for row in rows) > 0
     for row in rows:
-        assert float(row["predicted_bytes"]) == float(row["delivered_bytes"])
         assert int(row["payload"]) == pytest.approx(float(row["predicted_bytes"]), abs=1)
         explained = int(row["payload"]) + sum(int(row[name]) for name in OVERHEAD)
         assert explained == pytest.approx(int(row["counted"]), rel=0.01, abs=200)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.cache.conftest import store_file
 from tests.lab.support import OWN, Run, result_of, write_traced
 
 pytestmark = pytest.mark.lab
@@ -38,8 +39,7 @@ def add_rule(run, switch, rule):
 
 
 def spoil_store(run):
-    descriptors = Path(f"/proc/{run.pid(STATION_B)}/fd")
-    (store,) = [path for path in descriptors.iterdir() if "(deleted)" in os.readlink(path)]
+    store = store_file(run.pid(STATION_B))
     with store.open("r+b") as file:
         for offset in range(500, store.stat().st_size, 50_000):
             os.pwrite(file.fileno(), b"spoilt", offset)
@@ -50,7 +50,8 @@ def test_a_rule_that_names_the_wrong_source(tmp_path):
         match = f"priority=200,ip,in_port=1,nw_dst={Z_ADDRESS}"
         add_rule(run, "s4", f"{match},actions=set_field:02:00:0a:03:00:01->eth_dst,goto_table:1")
     assert problems == [
-        "station 'd', item 'z': the plan takes 100,000 bytes from station 'b', but it got 100,000 bytes from the origin"
+        "station 'd', item 'z': the plan takes 100,000 bytes from station 'b', "
+        "but it got 100,000 bytes from the origin"
     ]
 
 

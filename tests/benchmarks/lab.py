@@ -1,0 +1,257 @@
+"""The lab beside the stock way and the ceiling. `sudo .venv/bin/python -m tests.benchmarks.lab [CASE]...`"""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from testbed.cache.client import new_socket
+from testbed.experiment.plans import make_plan
+from testbed.lab.addresses import item_address
+from testbed.lab.assembly import assemble
+from testbed.lab.openvswitch import OpenVSwitch
+from testbed.model.progress import Progress
+from testbed.scenario.build import build_instance
+from testbed.scenario.load import load_scenario
+from tests.benchmarks import lab_peers
+from topologies.named import named_topology
+
+ROUNDS = 5
+PEER = [sys.executable, "-m", "tests.benchmarks.lab_peers"]
+TRUE_SIZE = ["workload.items=300", "workload.requests=300", "cache.capacity=100MB", "emulation.scale=1"]
+HUNDRED = "topozoo/TataNld"  # 143 nodes, of which the first 100 are stations
+
+
+def sealed(part, *settings):
+    unshare = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
+    with tempfile.TemporaryDirectory() as folder:
+        command = [
+            *unshare,
+            sys.executable,
+            "-m",
+            "tests.benchmarks.lab",
+            "--inside",
+            part,
+            folder,
+            *settings,
+        ]
+        return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def start_lab(folder, settings, all_veth=False):
+    instance = build_instance(load_scenario(None, settings))
+    bench, _ = assemble(instance, Path(folder), Progress(), None, all_veth)
+    plan = make_plan(instance, "ip", Progress())
+    bench.load(plan)
+    requests, lanes = instance.workload.requests, [[] for _ in instance.network.stations]
+    for station, item in zip(requests.stations.tolist(), requests.items.tolist(), strict=True):
+        lanes[station].append((item_address(item), int(bench.rig.sizes[item])))
+    return bench, lanes
+
+
+def start_peers(rig, hosts, role):
+    processes = []
+    for host in hosts:
+        with rig.namespaces[host].entered():
+            processes.append(
+                subprocess.Popen([*PEER, role], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+            )
+    assert all(process.stdout.readline() for process in processes)
+    return processes
+
+
+def peak_memory(pid):
+    return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) * 1024
+
+
+def ours_and_ceiling(folder, *settings):
+    """In turns, on one fabric, with the same rules and requests."""
+    bench, lanes = start_lab(folder, settings)
+    rig, requests = bench.rig, bench.rig.instance.workload.requests
+    start_peers(rig, rig.fabric.servers, "bare_server")
+    sockets = [[] for _ in lanes]
+
+    def socket_at(station):
+        if not sockets[station]:
+            with rig.namespaces[rig.fabric.users[station]].entered():
+                sockets[station] = [new_socket() for _ in range(16)]
+        return sockets[station].pop()
+
+    ours, bare = [], []
+    for _ in range(ROUNDS):
+        outcome = bench.replay(requests)
+        assert not outcome.measurement.problems, outcome.measurement.problems
+        ours.append(outcome.replay_seconds)
+        start = time.perf_counter()
+        lab_peers.bare_clients(lanes, socket_at)
+        bare.append(time.perf_counter() - start)
+        bench.meter.read()
+    return {
+        "ours": statistics.median(ours),
+        "bare": statistics.median(bare),
+        "requests": len(requests),
+        "bytes": int(rig.sizes[requests.items].sum()),
+        "server_memory": max(peak_memory(server.daemon.process.pid) for server in rig.servers),
+    }
+
+
+def stock(folder):
+    """veth links at MTU 1500 with default socket buffers; a process for each user and each server."""
+    OpenVSwitch.widen_sockets = lambda self: None
+    bench, lanes = start_lab(folder, ["emulation.mtu=1500"], all_veth=True)
+    start_peers(bench.rig, bench.rig.fabric.servers, "stock_server")
+    clients = start_peers(bench.rig, bench.rig.fabric.users, "stock_client")
+    start = time.perf_counter()
+    for client, lane in zip(clients, lanes, strict=True):
+        json.dump(lane, client.stdin)
+        client.stdin.close()
+    assert not any(client.wait() for client in clients)
+    return time.perf_counter() - start
+
+
+def rule_times(folder):
+    rig = start_lab(folder, [])[0].rig
+    steering, times = rig.steering, {}
+    (plain := Path(folder, "plain")).write_text(
+        f"#!/bin/sh\nexec '{sys.executable}' -m {PEER[2]} plain_controller\n"
+    )
+    plain.chmod(0o755)
+    for name, manager in (("ours", ""), ("plain", str(plain))):
+        os.environ["CELLCACHE_RYU_MANAGER"] = manager
+        rig.controller.stop()
+        rig.controller.start()
+        rig.controller.await_listening()
+        rig.confirmed()
+        rounds = []
+        for _ in range(3):
+            rig.steer(rig.steerer.without_caches())
+            start = time.perf_counter()
+            times["rules"] = rig.steer(steering)
+            rounds.append(time.perf_counter() - start)
+        times[name] = statistics.median(rounds)
+    return times
+
+
+def whole_run(*words):
+    """Wall time, and the peak of all its processes' proportional memory."""
+    with tempfile.TemporaryDirectory() as folder:
+        start, peak = time.perf_counter(), 0
+        command = [sys.executable, "-m", "testbed", "run", "--out", f"{folder}/out", *words]
+        process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+        while process.poll() is None:
+            peak = max(peak, tree_memory(process.pid))
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(3)
+        assert process.returncode == 0
+        return time.perf_counter() - start, peak, json.loads(Path(folder, "out", "result.json").read_text())
+
+
+def tree_memory(pid):
+    with suppress(OSError, IndexError):
+        children = [
+            child
+            for file in Path(f"/proc/{pid}/task").glob("*/children")
+            for child in file.read_text().split()
+        ]
+        own = int(Path(f"/proc/{pid}/smaps_rollup").read_text().split("Pss:")[1].split()[0]) * 1024
+        return own + sum(map(tree_memory, children))
+    return 0
+
+
+def replay():
+    both, slow = sealed("ours_and_ceiling"), sealed("stock")
+    rate = {
+        name: both["requests"] / seconds
+        for name, seconds in (("ours", both["ours"]), ("bare", both["bare"]), ("stock", slow))
+    }
+    yield (
+        "15 kB items, against the stock way",
+        f"{rate['ours']:,.0f} requests/s",
+        f"{rate['stock']:,.0f}",
+        f"{slow / both['ours']:.1f}x",
+    )
+    yield (
+        "15 kB items, against the ceiling",
+        f"{rate['ours']:,.0f} requests/s",
+        f"{rate['bare']:,.0f}",
+        f"{both['bare'] / both['ours']:.0%}",
+    )
+
+
+def bulk():
+    both = sealed("ours_and_ceiling", *TRUE_SIZE)
+    ours, bare = (both["bytes"] * 8e-9 / both[name] for name in ("ours", "bare"))
+    yield "10-20 MB items, against the ceiling", f"{ours:.2f} Gbit/s", f"{bare:.2f}", f"{ours / bare:.0%}"
+    larger = [
+        'workload.item_size=["100MB","200MB"]',
+        "workload.items=30",
+        "workload.requests=30",
+        "cache.capacity=200MB",
+    ]
+    memory = sealed("ours_and_ceiling", *TRUE_SIZE, *larger)["server_memory"], both["server_memory"]
+    yield (
+        "largest server's memory, items 10x larger",
+        *(f"{each / 1e6:.0f} MB" for each in memory),
+        f"{memory[0] / memory[1]:.2f}x",
+    )
+
+
+def rules():
+    times = sealed("rule_times")
+    yield (
+        f"{times['rules']:,} rules, against an object each",
+        f"{times['ours']:.1f} s",
+        f"{times['plain']:.1f} s",
+        f"{times['plain'] / times['ours']:.1f}x",
+    )
+
+
+def default():
+    seconds, memory, _ = whole_run()
+    yield "the default run, five schemes", f"{seconds:.0f} s, {memory / 1e9:.1f} GB", "", ""
+
+
+def hundred():
+    stations = json.dumps(named_topology(HUNDRED).nodes[:100])
+    seconds, memory, result = whole_run(
+        f"--set=topology.name={HUNDRED}", f"--set=topology.stations={stations}"
+    )
+    yield (
+        f"{len(result['network']['stations'])} stations, five schemes",
+        f"{seconds:.0f} s, {memory / 1e9:.1f} GB",
+        "",
+        "",
+    )
+
+
+def million():
+    small, large = (
+        whole_run("--scheme=ip", f"--set=workload.requests={count}") for count in (100_000, 1_000_000)
+    )
+    failed = large[2]["schemes"]["ip"]["failed"]
+    ours = f"{failed} failed, {large[0]:.0f} s, {large[1] / 1e9:.2f} GB"
+    yield (
+        "1,000,000 requests, against 100,000",
+        ours,
+        f"{small[1] / 1e9:.2f} GB",
+        f"{large[1] / small[1]:.2f}x",
+    )
+
+
+CASES = {case.__name__: case for case in (replay, bulk, rules, default, hundred, million)}
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--inside"]:
+        print(json.dumps(globals()[sys.argv[2]](*sys.argv[3:])), flush=True)
+        os._exit(0)
+    if unknown := set(sys.argv[1:]) - CASES.keys():
+        sys.exit(f"unknown cases {sorted(unknown)}; choose from {', '.join(CASES)}")
+    print("| what | cellcache | reference | ratio |\n|---|---|---|---|")
+    for name in sys.argv[1:] or CASES:
+        for row in CASES[name]():
+            print("|", " | ".join(row), "|", flush=True)
