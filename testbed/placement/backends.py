@@ -128,7 +128,8 @@ class Mip:
         model.cbMipImprovingSolution.subscribe(lambda event: note_solution(event.data_out.mip_solution))
         model.cbMipInterrupt.subscribe(note_bound)
         try:
-            highs.run(model, tick)
+            if not highs.run(model, tick, limits.seconds):
+                return None
         finally:
             while found:
                 tick()

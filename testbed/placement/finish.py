@@ -21,9 +21,9 @@ BOUNDED_CORE, BOUNDED_WORK = 1_350, 2_000_000  # pairs; pairs x nodes in a compl
 def finish(search: Search, pricer: Pricer, choices: Choices, bounded: bool) -> None:
     """Solve ever larger cores until the goal is met. If `bounded`, give up after a fixed amount of work."""
     regrets = pricer.regrets(choices, search.best.cost - choices.bound)
-    chosen, core = choices.parts > 0, FIRST_CORE
+    chosen, core, stalled = choices.parts > 0, FIRST_CORE, False
     while not search.done and not (bounded and core > BOUNDED_CORE):
-        held = search.best.parts > 0
+        held, gap = search.best.parts > 0, search.gap
         # A placement that is good enough to matter has no pair with a greater regret.
         doubtful = regrets <= search.best.cost - 0.9 * search.allowed - choices.bound
         differing = held != chosen
@@ -32,6 +32,8 @@ def finish(search: Search, pricer: Pricer, choices: Choices, bounded: bool) -> N
         if complete:
             free = doubtful | differing
             nodes = BOUNDED_WORK // core if bounded else None
+        elif bounded and stalled:
+            return
         else:
             free = _least(doubtful, regrets / search.objective.sizes[:, None], core)
             free |= _least(differing, -regrets, core)
@@ -42,6 +44,7 @@ def finish(search: Search, pricer: Pricer, choices: Choices, bounded: bool) -> N
             return
         if not search.done:
             sweep(search, search.best.parts > 0, 2)
+        stalled = core > FIRST_CORE and search.gap > 0.95 * gap
         core *= GROWTH
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -30,8 +32,12 @@ def load(costs: Floats, matrix: sparse.spmatrix, rows: Range, columns: Range, in
     return highs
 
 
-def run(highs: Any, tick: Callable[[], None] = lambda: None) -> None:
-    """Solve in another thread, calling `tick` now and then. An exception here asks HiGHS to stop."""
+def run(highs: Any, tick: Callable[[], None] = lambda: None, seconds: float = math.inf) -> bool:
+    """Solve in another thread, calling `tick` now and then. An exception here asks HiGHS to stop.
+
+    Some of its phases heed neither that nor a time limit. False means that it was left behind in one.
+    """
+    deadline = time.monotonic() + seconds
     stop, finished = threading.Event(), threading.Event()
 
     def heed(event: Any) -> None:
@@ -49,8 +55,9 @@ def run(highs: Any, tick: Callable[[], None] = lambda: None) -> None:
     highs.setOptionValue("threads", 1)
     threading.Thread(target=work, daemon=True).start()
     try:
-        while not finished.wait(0.1):
+        while not finished.wait(0.1) and time.monotonic() < deadline:
             tick()
     finally:
         stop.set()
         finished.wait(PATIENCE)
+    return finished.is_set()

@@ -18,7 +18,13 @@ RING = ['topology.kind="ring"', "workload.items=2000"]
 CASES = {
     "star": [("paper's star", [], [(scheme, {}, compact) for scheme in SCHEMES])],
     "ring": [("15-ring", RING, [(scheme, {}, compact) for scheme in SCHEMES])],
-    "textbook": [("small star", ["workload.items=300", 'cache.capacity="150MB"'], [("ip", {}, textbook)])],
+    "textbook": [
+        (
+            "small star",
+            ["topology.size=8", "workload.items=600", 'cache.capacity="750MB"'],
+            [("ip", {}, textbook)],
+        )
+    ],
     "geant": [("Geant2012", [GEANT], [(scheme, {}, None) for scheme in SCHEMES])],
     "epsilon": [
         ("Geant2012", [GEANT], [("fptas", {"epsilon": epsilon}, None) for epsilon in (0.2, 0.01, 0.0001)])
@@ -63,11 +69,27 @@ def ours(overrides, scheme, options):
     )
 
 
-def theirs(overrides, scheme, peer, patience):
+def theirs(overrides, scheme, peer, pipe):
     problem = build(overrides)
-    started = time.monotonic()
-    cost = peer(problem, scheme, patience)
-    return time.monotonic() - started, cost
+    pipe.send("started")
+    pipe.send(peer(problem, scheme))
+
+
+def timed_peer(overrides, scheme, peer, patience):
+    """Its seconds and cost, or None for the cost. HiGHS overruns its own time limit, so it is stopped."""
+    context = multiprocessing.get_context("spawn")
+    near, far = context.Pipe()
+    process = context.Process(target=theirs, args=(overrides, scheme, peer, far))
+    process.start()
+    far.close()
+    try:
+        near.recv()
+        started = time.monotonic()
+        cost = near.recv() if near.poll(patience) else None
+        return time.monotonic() - started, cost
+    finally:
+        process.kill()
+        process.join()
 
 
 def alone(function, *arguments):
@@ -91,7 +113,7 @@ def row(title, overrides, scheme, options, peer, patience):
     ]
     if peer is None:
         return [*cells, "", "", ""]
-    taken, their_cost = alone(theirs, overrides, scheme, peer, patience)
+    taken, their_cost = timed_peer(overrides, scheme, peer, patience)
     if their_cost is not None and their_cost < bound * (1 - 1e-6):
         raise AssertionError(f"{peer.__name__} found {their_cost}, below the bound {bound}")
     over = "over " if their_cost is None else ""

@@ -1,4 +1,4 @@
-"""The plain alternatives. Each returns its byte_hops, or None if its time ran out before the gap was met."""
+"""The plain alternatives. Each runs to the scheme's default gap, and returns its byte_hops."""
 
 import itertools
 
@@ -11,24 +11,23 @@ from testbed.placement.export import full_model
 from testbed.placement.integer import DEFAULT_GAP
 
 
-def compact(problem, scheme, seconds):
+def compact(problem, scheme):
     """The exported model, with no X variables, straight into HiGHS."""
     model, _ = full_model(problem, whole=scheme != "coded")
     costs = np.array(model.getLp().col_cost_)
     empty = float((problem.rates * problem.sizes).sum(axis=1) @ problem.hops[:, -1])
     scale = len(problem.sizes) * 100 / empty  # costs near 1 suit HiGHS's tolerances
     model.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs * scale)
-    model.setOptionValue("time_limit", float(seconds))
     model.setOptionValue("mip_rel_gap", DEFAULT_GAP)
     if scheme == "fptas":
         # A little more than fptas may miss, which favours the peer.
         model.setOptionValue("mip_abs_gap", SolverSettings.epsilon * empty * scale)
     model.run()
-    finished = model.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return model.getObjectiveValue() / scale if finished else None
+    assert model.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return model.getObjectiveValue() / scale
 
 
-def textbook(problem, scheme, seconds):
+def textbook(problem, scheme):
     """The paper's formulation in PuLP, with a variable for every station, item and source."""
     stations, items = map(range, problem.rates.shape)
     sources, megabytes = range(len(stations) + 1), problem.sizes / 1e6
@@ -50,5 +49,6 @@ def textbook(problem, scheme, seconds):
         program += pulp.lpSum(x[i, j, k] for k in sources) == 1
         for k in stations:
             program += x[i, j, k] <= w[k, j]
-    program.solve(pulp.HiGHS(msg=False, gapRel=DEFAULT_GAP, timeLimit=seconds))
-    return program.objective.value() * 1e6 if program.sol_status == pulp.LpSolutionOptimal else None
+    program.solve(pulp.HiGHS(msg=False, gapRel=DEFAULT_GAP))
+    assert program.sol_status == pulp.LpSolutionOptimal
+    return program.objective.value() * 1e6
