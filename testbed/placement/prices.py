@@ -106,8 +106,14 @@ def _start(objective: Objective, pricer: Pricer, roughness: float, check: Callab
     """First prices and their box. A large catalogue's are those of a sample of it, in smaller caches."""
     sizes, stations = objective.sizes, len(objective.origin)
     if len(sizes) < LEAST_TO_SAMPLE:
-        price = _first_price(objective)
-        return Start(pricer.choose(np.full(stations, price)), np.full(stations, 0.4 * price))
+        # The estimate is low in wide networks. Come down to it from above, where items are quick to solve.
+        estimate = np.full(stations, _first_price(objective))
+        best = pricer.choose(16 * estimate)
+        for factor in (8, 4, 2, 1):
+            if (latest := pricer.choose(factor * estimate)).bound < best.bound:
+                break
+            best = latest
+        return Start(best, 0.4 * best.prices)
     by_density = np.argsort(objective.demand.sum(axis=1) / sizes, kind="stable")
     items = by_density[SAMPLE_STRIDE // 2 :: SAMPLE_STRIDE]
     capacities = np.ceil(objective.capacities * (sizes[items].sum() / sizes.sum())).astype(np.int64)
