@@ -17,6 +17,7 @@ from testbed.model.settings import Scenario
 from testbed.report.files import Document
 from testbed.scenario.load import scenario_toml
 from topologies.files.errors import InputError
+from topologies.formats.topo_class import NAMED_CLASS
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +45,15 @@ class Point:
 
     def with_files(self, moved: Callable[[Path], Path]) -> Point:
         """The same point, reading each of its input files from `moved(path)`."""
+
+        def relocated(path: Path) -> Path:
+            named = NAMED_CLASS.fullmatch(str(path))  # as in net.py:Class,4
+            return Path(f"{moved(Path(named[1]))}:{named[2]}") if named and named[2] else moved(path)
+
         sections: dict[str, Any] = {
             name: replace(
                 section,
-                **{key: moved(value) for key, value in vars(section).items() if isinstance(value, Path)},
+                **{key: relocated(value) for key, value in vars(section).items() if isinstance(value, Path)},
             )
             for name, section in vars(self.scenario).items()
             if is_dataclass(section) and not isinstance(section, type)

@@ -39,7 +39,7 @@ class Lab:
         instance: Instance,
         folder: Path,
         progress: Progress,
-        planner: Planner | None = None,
+        planner: Planner,
         interactive: bool = False,
         transcript_to_stderr: bool = False,
     ) -> None:
@@ -118,7 +118,6 @@ class Lab:
     def _answer(self, kind: str, values: tuple[Any, ...]) -> Any:
         if kind != "plan":
             return getattr(self._progress, kind)(*values)
-        assert self._planner is not None
         try:
             return self._planner(*values)
         except CellcacheError as error:

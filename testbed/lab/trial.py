@@ -23,10 +23,8 @@ from testbed.model.arrays import Ints
 from testbed.model.demand import Requests
 from testbed.model.outcome import Measurement, Outcome, Transfers
 from testbed.model.plan import Plan
-from testbed.model.settings import Event
+from testbed.model.settings import JOULES_A_BYTE, Event
 from testbed.simulation.predict import predict
-
-JOULES_A_BYTE = 8e-6  # at one microjoule a bit
 
 
 @dataclass(frozen=True)

@@ -83,8 +83,9 @@ class Verbs:
     def store(self, station: str) -> Lines:
         """store STATION: what the station's cache holds"""
         store = self._rig.servers[self._station(station)].ask("store")
+        used = format_size(store["used"])
         whole, held = self._instance.scenario.coding.chunks, sorted(store["chunks"])
-        yield f"{counted(len(held), 'item')}, {format_size(store['used'])} of {format_size(store['capacity'])}"
+        yield f"{counted(len(held), 'item')}, {used} of {format_size(store['capacity'])}"
         for item, count in held[:_LISTED]:
             part = "whole" if count == whole else f"{count} of {whole} chunks"
             size = format_size(self._instance.workload.sizes[item])

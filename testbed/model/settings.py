@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from pathlib import Path
 
+JOULES_A_BYTE = 8e-6  # at one microjoule a bit
+
 
 @dataclass(frozen=True)
 class TopologySettings:

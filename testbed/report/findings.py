@@ -37,10 +37,9 @@ def verdict(result: Document) -> tuple[str, str]:
     if cut_short:
         return "incomplete", cut_short
     if event_table(result)[1]:
-        return (
-            "valid",
-            "No request failed. The events' extra traffic is measured, and is not in the prediction.",
-        )
+        failed = any(scheme["failed"] for scheme in schemes.values())
+        opening = "Only requests with no path failed" if failed else "No request failed"
+        return "valid", f"{opening}. The events' extra traffic is measured, and is not in the prediction."
     if result["emulated"]:
         return "valid", "No request failed, and the measured traffic agrees with the plan."
     return "simulated", "These figures are the model's; no packets were sent."

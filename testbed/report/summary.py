@@ -11,10 +11,9 @@ from testbed.model.instance import Instance
 from testbed.model.outcome import Measurement, Outcome, Transfers
 from testbed.model.placement import Placement
 from testbed.model.plan import Plan
-from testbed.model.settings import EnergySettings
+from testbed.model.settings import JOULES_A_BYTE, EnergySettings
 from testbed.report.files import Document
 
-JOULES_A_BYTE = 8e-6  # at one microjoule a bit
 TOP_ITEMS = 3
 QUANTILES = (*(step / 100 for step in range(100)), 0.995, 0.999, 1.0)
 
@@ -30,6 +29,7 @@ def describe_instance(instance: Instance) -> Document:
             "capacities": instance.problem.capacities.tolist(),
             "gateway": network.gateway,
             "origin_hops": network.uplink.hops,
+            "skipped": dict(network.backhaul.skipped),
             "links": [
                 [network.node_index[link.source], network.node_index[link.target], link.hops]
                 for link in network.backhaul.links
@@ -116,6 +116,7 @@ def _add_measurement(
     scheme: Document, instance: Instance, measurement: Measurement, delivered: float
 ) -> None:
     constants = instance.scenario.energy
+    delivered += plain(measurement.detour_byte_hops)
     radio, backhaul = _joules(constants, measurement.radio_wire_bytes, measurement.wire_byte_hops)
     payload = sum(_joules(constants, measurement.radio_payload_bytes, delivered))
     coding = _joules(constants, 0, measurement.coding_byte_hops)[1]
@@ -124,7 +125,8 @@ def _add_measurement(
         loads[ledger.link, 0 if ledger.forward else 1] = round(ledger.counted / measurement.scale)
     counted = loads.sum(axis=1) * [link.hops for link in instance.network.links]
     failed = int(np.count_nonzero(~measurement.succeeded))
-    problems = list(measurement.problems) or ([f"{failed:,} of the requests failed"] if failed else [])
+    unexcused = failed - measurement.stranded
+    problems = list(measurement.problems) or ([f"{unexcused:,} of the requests failed"] if unexcused else [])
     scheme["byte_hops"].update(
         delivered=delivered,
         wire=round(measurement.wire_byte_hops),

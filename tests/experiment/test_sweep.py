@@ -270,3 +270,15 @@ def test_an_unreadable_input_is_named(tmp_path, name, cause):
 
 def test_one_seed_gives_no_interval():
     assert interval([4.0]) == {"n": 1, "mean": 4, "ci95_low": None, "ci95_high": None}
+
+
+def test_a_mininet_topo_class_can_be_swept(cellcache):
+    campus = ROOT / "examples" / "campus_topo.py"
+    words = [
+        "--set=workload.items=20",
+        f"--set=topology.file={campus}:Campus,2",
+        "--vary=workload.zipf=0.5,1",
+    ]
+    done = cellcache("sweep", *words, "--seeds=1", "--scheme=lru", "--json")
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout)["counts"]["valid"] == 2
