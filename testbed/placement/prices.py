@@ -21,6 +21,7 @@ MOST_ROUNDS = 400
 NOISE = 1e-13  # of the sums that make up a bound
 EDGE, SHRINK = 0.8, 0.3  # a price this far out widens its side of the box; one that is not narrows it
 LEAST_TO_SAMPLE, SAMPLE_STRIDE = 1_000, 6
+ONE_PRICE_ROUGHNESS = 0.05  # from here up, one price for all caches is usually close enough
 SAMPLE_DOUBT, SAMPLE_RADIUS = 3e-3, 0.08
 COLUMNS_PER_ITEM, LEAST_COLUMNS = 8, 20_000  # the pool's size
 
@@ -110,9 +111,9 @@ def _start(objective: Objective, pricer: Pricer, roughness: float, check: Callab
         estimate = np.full(stations, _first_price(objective))
         best = pricer.choose(16 * estimate)
         for factor in (8, 4, 2, 1):
-            if (latest := pricer.choose(factor * estimate)).bound < best.bound:
+            if (cheaper := pricer.choose(factor * estimate)).bound < best.bound:
                 break
-            best = latest
+            best = cheaper
         return Start(best, 0.4 * best.prices)
     by_density = np.argsort(objective.demand.sum(axis=1) / sizes, kind="stable")
     items = by_density[SAMPLE_STRIDE // 2 :: SAMPLE_STRIDE]
@@ -122,6 +123,8 @@ def _start(objective: Objective, pricer: Pricer, roughness: float, check: Callab
     if sample.empty_cost:
         sampler = Pricer(sample, False, check)
         start = _start(sample, sampler, roughness, check)
+        if roughness >= ONE_PRICE_ROUGHNESS:
+            return Start(pricer.choose(start.choices.prices), start.radius)
         for latest in islice(_rounds(sample, sampler, start, check), 30):
             prices = latest.best.prices
             saving = sample.empty_cost - latest.best.bound
