@@ -13,7 +13,7 @@ import numpy as np
 from testbed.model.arrays import Floats
 from testbed.model.placement import Placement
 from testbed.model.problem import Problem
-from testbed.model.settings import EnergySettings
+from testbed.model.settings import JOULES_A_BYTE, EnergySettings
 from testbed.placement.verify import overflow, overflow_message, priced
 from topologies.files.errors import InputError, suggestion
 from topologies.files.text import read_text
@@ -41,7 +41,7 @@ def placement_document(
     if placement.ratio is not None:
         document["ratio"] = placement.ratio
     if placement.prices is not None:
-        joules = 8e-6 * (energy or EnergySettings()).hop
+        joules = JOULES_A_BYTE * (energy or EnergySettings()).hop
         unit, factor = ("J/GB", 1e9 * joules) if problem.rewards is None else ("reward/GB", 1e9)
         document["shadow_price_unit"] = unit
         document["shadow_prices"] = dict(

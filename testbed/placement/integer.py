@@ -14,8 +14,7 @@ from testbed.placement.search import Incumbent, Search
 from testbed.placement.vertex import vertex_parts
 
 DEFAULT_GAP = 1e-3
-# Of exact search, so that a run on default settings always ends.
-IP_SECONDS, FPTAS_SECONDS = 60.0, 600.0
+IP_SECONDS = 60.0  # of exact search, when neither a gap nor a time limit is asked for
 
 
 def solve_ip(search: Search) -> None:
@@ -45,8 +44,6 @@ def solve_fptas(search: Search) -> None:
         search.progress.say(
             f"fptas: the prices do not certify epsilon = {epsilon:g}; going on to the exact search"
         )
-        if search.settings.time_limit is None:
-            search.allow_only(FPTAS_SECONDS)
         _search_exactly(search, pricer, choices, bounded=False)
 
 
