@@ -5,8 +5,9 @@ from setuptools import find_packages, setup
 
 # testbed/run.py reads these two without running this file, so they must stay plain literals.
 REQUIREMENTS = [
-    "highspy>=1.8,<2",
-    "httptools>=0.6,<1",
+    # With 1.8, the exact search proves wrong bounds.
+    "highspy>=1.16,<2",
+    "httptools>=0.6.1,<1",
     "matplotlib>=3.8,<4",
     "mininet>=2.3.0.dev6,<3",
     "numba>=0.60,<1",
@@ -17,10 +18,10 @@ REQUIREMENTS = [
     "raptorq>=2,<3; platform_machine == 'x86_64' and sys_platform == 'linux'",
     "requests>=2.28,<3",
     "rich>=13,<16",
-    "scipy>=1.11,<2",
+    "scipy>=1.11.1,<2",
     # Mininet imports distutils, which only setuptools provides from Python 3.12.
     "setuptools>=64",
-    "tomli>=2,<3",
+    "tomli>=2.0.1,<3",
     "tomli-w>=1,<2",
     "topohub>=1.5,<2",
     "uvloop>=0.19,<1; sys_platform != 'win32'",

@@ -83,7 +83,7 @@ def faults(module, target):
 def third_party(*folders):
     """The distributions behind the imports."""
     names = {target.split(".")[0] for _, target in all_imports(*folders)}
-    names -= {*sys.stdlib_module_names, *PACKAGES, "tests"}
+    names -= {*sys.stdlib_module_names, "tomllib", *PACKAGES, "tests"}  # 3.10 has tomli in its place
     providers = packages_distributions()
     return {canonical(providers.get(name, [name])[0]) for name in names}
 
