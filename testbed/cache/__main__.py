@@ -3,11 +3,13 @@
 import asyncio
 import json
 import sys
+from functools import partial
 
 import uvloop
 
 from testbed.cache.admin import Admin
-from testbed.cache.http import Server
+from testbed.cache.http import HttpStream
+from testbed.cache.listener import Listener
 from testbed.cache.node import Config, Node
 from testbed.cache.service import Service
 
@@ -17,10 +19,14 @@ _ADMIN_IDLE = 86_400.0
 
 async def serve(config: Config) -> None:
     service = Service(Node(config))
-    server = Server(service, config.timeout, service.node.journal.closed)
-    await server.listen(config.host, config.port)
-    await Server(Admin(service, server), _ADMIN_IDLE, max_body=_ADMIN_BODY).listen(
-        "127.0.0.1", config.admin_port
+    items = Listener(
+        (config.host, config.port),
+        partial(HttpStream, service, 0),
+        config.timeout,
+        service.node.journal.closed,
+    )
+    Listener(
+        ("127.0.0.1", config.admin_port), partial(HttpStream, Admin(service, items), _ADMIN_BODY), _ADMIN_IDLE
     )
     print(f"serving on port {config.port}", flush=True)
     await asyncio.Event().wait()

@@ -11,8 +11,9 @@ from typing import Any
 
 from testbed.cache.bodies import Stored
 from testbed.cache.chunks import HEADER, chunks_target
-from testbed.cache.http import Request, Response, Server, plain
 from testbed.cache.journal import FILLING
+from testbed.cache.listener import Listener
+from testbed.cache.messages import Request, Response, plain
 from testbed.cache.policies import POLICIES
 from testbed.cache.rebuild import Share
 from testbed.cache.service import Service
@@ -23,8 +24,8 @@ _CLOSING_SECONDS = 2.0
 
 
 class Admin:
-    def __init__(self, service: Service, server: Server) -> None:
-        self._service, self._node, self._server = service, service.node, server
+    def __init__(self, service: Service, listener: Listener) -> None:
+        self._service, self._node, self._listener = service, service.node, listener
 
     async def __call__(self, request: Request) -> Response:
         command = getattr(self, "do_" + request.target[1:].decode("ascii", "replace"), None)
@@ -80,11 +81,11 @@ class Admin:
     async def do_totals(self) -> dict[str, Any]:
         """A connection's overhead is known when it closes, so wait for those that are about to."""
         deadline = time.monotonic() + _CLOSING_SECONDS
-        while self._server.connections:
-            if time.monotonic() > deadline:
-                for connection in list(self._server.connections):
-                    connection.transport.abort()
+        while self._listener.streams and time.monotonic() < deadline:
             await asyncio.sleep(0.002)
+            self._listener.reap()
+        for stream in list(self._listener.streams):
+            stream.abort()
         return self._node.journal.take_totals() | {"peak": self._node.store.peak}
 
     async def do_rows(self) -> bytes:

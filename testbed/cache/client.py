@@ -2,61 +2,53 @@
 
 from __future__ import annotations
 
-import asyncio
 import errno
 import os
-import select
 import socket
 import time
-from _socket import socket as bare_socket  # without the Python wrapper, which doubles a socket's cost
 from collections.abc import Callable
 
+from testbed.cache.poller import READ, WRITE, BareSocket, Poller
+
+_STREAM = int(socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
 _READ = 1 << 18
 _MAX_HEAD = 4096
-_EVENTS = 64
 TIMED_OUT = "no answer in time"
 NO_PATH = os.strerror(errno.EHOSTUNREACH)
 
 
-def new_socket() -> bare_socket:
-    connection = bare_socket(socket.AF_INET, socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
+def new_socket() -> BareSocket:
+    connection = BareSocket(socket.AF_INET, _STREAM)
     # A reader sends nothing, so only a probe reveals that its server has gone.
     connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
     return connection
 
 
 def request_head(address: str, target: str, number: int) -> bytes:
-    return f"GET {target} HTTP/1.1\r\nHost: {address}\r\nX-Request: {number}\r\n\r\n".encode()
+    head = f"GET {target} HTTP/1.1\r\nHost: {address}\r\nX-Request: {number}\r\nConnection: close\r\n\r\n"
+    return head.encode()
 
 
 class Client:
     """Holds the transfers in flight, and fails those that stay silent for `timeout` seconds."""
 
     def __init__(self, timeout: float, port: int = 80) -> None:
-        self.loop = asyncio.get_running_loop()
-        self.port = port
-        self.active: dict[int, Fetch] = {}
-        # Not the loop's own watchers: after a reset they fire once only, even with data left to read.
-        self.poll = select.epoll()
-        self.loop.add_reader(self.poll.fileno(), self._dispatch)
+        self.poller, self.port = Poller(), port
+        self.loop = self.poller.loop
+        self.active: set[Fetch] = set()
         self._timeout = timeout
         self._fail_silent()
 
     def close(self) -> None:
         self._timer.cancel()
-        self.loop.remove_reader(self.poll.fileno())
-        for fetch in list(self.active.values()):
+        for fetch in list(self.active):
             fetch.release()
-        self.poll.close()
-
-    def _dispatch(self) -> None:
-        for fetch in [self.active[descriptor] for descriptor, _ in self.poll.poll(0, _EVENTS)]:
-            fetch.advance()
+        self.poller.close()
 
     def _fail_silent(self) -> None:
         limit = time.monotonic() - self._timeout
         self._timer = self.loop.call_later(0.25, self._fail_silent)
-        for fetch in [each for each in self.active.values() if each.heard < limit]:
+        for fetch in [each for each in self.active if each.heard < limit]:
             fetch.end(TIMED_OUT)
 
 
@@ -68,7 +60,7 @@ class Fetch:
     def __init__(
         self,
         client: Client,
-        connection: bare_socket,
+        connection: BareSocket,
         address: str,
         request: bytes,
         on_data: Callable[[bytes], None],
@@ -80,24 +72,18 @@ class Fetch:
         self.left = -1  # bytes of the body still to come; negative until the head is whole
         self.error: str | None = None
         self.heard = time.monotonic()
-        client.active[connection.fileno()] = self
+        client.active.add(self)
         connection.connect_ex((address, client.port))  # a failure shows when the request is sent
-        client.poll.register(connection, select.EPOLLOUT)
+        client.poller.watch(connection, WRITE, self._send)
 
     def header(self, name: bytes) -> bytes:
         """Only the lab's own servers answer, so names are spelled one way."""
         return self.head.partition(b"\r\n%b: " % name)[2].partition(b"\r\n")[0]
 
     def release(self) -> None:
-        del self._client.active[self._socket.fileno()]
-        self._client.poll.unregister(self._socket)  # a child between fork and exec may hold it open
+        self._client.active.remove(self)
+        self._client.poller.forget(self._socket)
         self._socket.close()
-
-    def advance(self) -> None:
-        if self._request:
-            self._send()
-        else:
-            self._receive()
 
     def end(self, error: str | None) -> None:
         self.error = error
@@ -114,8 +100,7 @@ class Fetch:
         except OSError as error:
             self.end(error.strerror)
             return
-        self._request = b""
-        self._client.poll.modify(self._socket, select.EPOLLIN)
+        self._client.poller.watch(self._socket, READ, self._receive)
 
     def _receive(self) -> None:
         try:

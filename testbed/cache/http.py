@@ -1,157 +1,71 @@
-"""A small HTTP/1.1 server on uvloop and httptools (llhttp), which counts every byte that it sends.
-
-Each item has its own address, so nearly every request opens a connection. A general framework spends more on
-that than the whole switch fabric does.
-"""
+"""HTTP/1.1 on a stream, parsed by httptools (llhttp). It counts every byte that it sends."""
 
 from __future__ import annotations
 
 import asyncio
-import socket
-import struct
-import time
-from collections import deque
-from collections.abc import Callable, Coroutine
-from dataclasses import dataclass
-from http import HTTPStatus
-from typing import Any, cast
+from collections.abc import Callable
+from typing import Any
 
 import httptools
 
-from testbed.cache.bodies import Body, Literal
+from testbed.cache.listener import Listener, Stream
+from testbed.cache.messages import Answer, Request, Response, plain
+from testbed.cache.poller import BareSocket
 
 MAX_HEAD = 16_384
-MAX_CONNECTIONS = 4096
-MAX_PIPELINED = 16
 PIECE = 1 << 18
-_RETRANSMITTED = struct.Struct("208xQ")  # tcpi_bytes_retrans in struct tcp_info
-_STATUS_LINES = {code.value: b"HTTP/1.1 %d %b\r\n" % (code, code.phrase.encode()) for code in HTTPStatus}
 
 
-@dataclass(slots=True)
-class Request:
-    method: bytes
-    target: bytes
-    headers: dict[bytes, bytes]  # names in lower case
-    body: bytes
-    connection: Connection
-    keep_alive: bool
+class HttpStream(Stream):
+    """Reads no further while it owes an answer, so a client's backlog stays in the client."""
 
+    _target = _body = b""
+    _unparsed = 0
+    _task: asyncio.Task[None] | None = None
 
-@dataclass(slots=True)
-class Response:
-    status: int
-    headers: bytes  # whole lines
-    body: Body
-    start: int
-    stop: int
-    on_sent: Callable[[int], None] | None = None  # told the payload bytes; without it they count as overhead
-
-
-Answer = Response | Coroutine[Any, Any, Response]
-
-
-def plain(status: int, data: bytes, headers: bytes = b"Content-Type: text/plain\r\n") -> Response:
-    return Response(status, headers, Literal(data), 0, len(data))
-
-
-class Server:
     def __init__(
         self,
         handler: Callable[[Request], Answer],
-        timeout: float,
-        on_closed: Callable[[int, int, int, int], None] | None = None,
-        max_body: int = 0,
+        max_body: int,
+        listener: Listener,
+        connection: BareSocket,
+        peer: int,
     ) -> None:
-        self.handler, self.on_closed, self.max_body = handler, on_closed, max_body
-        self.connections: set[Connection] = set()
-        self._timeout = timeout
-
-    async def listen(self, host: str, port: int) -> None:
-        listener = socket.create_server((host, port), backlog=MAX_CONNECTIONS)
-        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_DEFER_ACCEPT, 1)  # one wake-up, not two
-        loop = asyncio.get_running_loop()
-        self._listening = await loop.create_server(
-            lambda: Connection(self), sock=listener, backlog=MAX_CONNECTIONS
-        )
-        self._close_silent()
-
-    def _close_silent(self) -> None:
-        limit = time.monotonic() - self._timeout
-        for connection in [each for each in self.connections if each.waiting_since < limit]:
-            connection.time_out()
-        asyncio.get_running_loop().call_later(min(1.0, self._timeout / 4), self._close_silent)
-
-
-class Connection(asyncio.Protocol):
-    def __init__(self, server: Server) -> None:
-        self._server = server
+        super().__init__(listener, connection, peer)
+        self._handler, self._limit = handler, MAX_HEAD + max_body
         self._parser: Any = httptools.HttpRequestParser(self)
-        self._target = self._body = b""
         self._headers: dict[bytes, bytes] = {}
-        self._queue: deque[Request | Response] = deque()  # a Response is a refusal, and ends the connection
-        self._task: asyncio.Task[None] | None = None
-        self._writable: asyncio.Future[None] | None = None
-        self._unparsed = self._received = self._overhead = 0
-        # Set by whole requests and by progress in sending, never by single bytes, so a trickle times out.
-        self.waiting_since = time.monotonic()
+        self._queue: list[Request | bytes] = []  # bytes are a last word, which ends the connection
 
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self.transport = cast(asyncio.Transport, transport)
-        peer = transport.get_extra_info("peername")
-        self.peer = int.from_bytes(socket.inet_aton(peer[0]), "big") if peer else 0
-        self._server.connections.add(self)
-        if len(self._server.connections) > MAX_CONNECTIONS:
-            self._refuse(503, b"too many connections")
+    def wants_more(self) -> bool:
+        return self._task is None
 
-    def connection_lost(self, error: Exception | None) -> None:
-        self._server.connections.discard(self)
-        self._parser = None  # breaks the cycle, so that the connection is freed at once
-        self._queue.clear()
-        self.resume_writing()
-        if self._server.on_closed:
-            self._server.on_closed(self.peer, self._received, self._overhead, self._retransmitted())
-
-    def data_received(self, data: bytes) -> None:
-        self._received += len(data)
-        if self._parser is None:
-            return
+    def feed(self, data: bytes) -> None:
         self._unparsed += len(data)
         try:
             self._parser.feed_data(data)
         except httptools.HttpParserUpgrade:
             self._parser = httptools.HttpRequestParser(self)  # an upgrade may be declined by ignoring it
         except httptools.HttpParserError:
-            self._refuse(400, b"malformed request")
-        if self._unparsed > MAX_HEAD + self._server.max_body:
-            self._refuse(413 if self._body else 431, b"the request is too large")
-        if len(self._queue) > MAX_PIPELINED:
-            self.transport.pause_reading()
+            self._refuse(400, b"malformed request\n")
+        if self._unparsed > self._limit:
+            self._refuse(413 if self._body else 431, b"the request is too large\n")
+        if not data:
+            self._queue.append(b"")
         self._advance()
 
-    def eof_received(self) -> bool:
-        """A client may close its half and still read what it asked for."""
-        if self._task is None and not self._queue:
-            return False
-        self._queue.append(plain(0, b""))
-        return True
-
-    def pause_writing(self) -> None:
-        self._writable = asyncio.get_running_loop().create_future()
-
-    def resume_writing(self) -> None:
-        if self._writable is not None:
-            self._writable.set_result(None)
-            self._writable = None
-        self.waiting_since = time.monotonic()
-
     def time_out(self) -> None:
-        if self._task is not None and self._writable is None:
-            return  # the delay is this server's, not the client's
-        if self._task is None and self._unparsed and self._parser is not None:
-            self._refuse(408, b"the request took too long")
-        else:
-            self.transport.abort()
+        if self.ended or self.blocked:
+            self.abort()
+        elif self._task is None:  # otherwise the delay is this server's, not the client's
+            if self._unparsed:
+                self._refuse(408, b"the request took too long\n")
+            self._queue.append(b"")
+            self._advance()
+
+    def reap(self, force: bool = False) -> None:
+        self._parser = None  # it refers back to this object, which would then wait for a collection
+        super().reap(force)
 
     def on_url(self, part: bytes) -> None:
         self._target += part
@@ -163,98 +77,84 @@ class Connection(asyncio.Protocol):
         self._body += part
 
     def on_message_complete(self) -> None:
-        if self._unparsed > MAX_HEAD and self._held() > MAX_HEAD + self._server.max_body:
+        parts = (
+            [self._target, self._body, *self._headers, *self._headers.values()]
+            if self._unparsed > self._limit
+            else ()
+        )
+        if sum(map(len, parts)) > self._limit:
             return
-        method, keep_alive = self._parser.get_method(), self._parser.should_keep_alive()
-        keep_alive = keep_alive and self._parser.get_http_version() == "1.1"
-        self._queue.append(Request(method, self._target, self._headers, self._body, self, keep_alive))
+        parser = self._parser
+        keep_alive = parser.should_keep_alive() and parser.get_http_version() == "1.1"
+        self._queue.append(
+            Request(
+                parser.get_method(),
+                self._target,
+                self._headers,
+                self._body,
+                keep_alive,
+                self.peer,
+                self.socket,
+            )
+        )
         self._target, self._headers, self._body, self._unparsed = b"", {}, b"", 0
 
-    def _held(self) -> int:
-        return len(self._target) + len(self._body) + sum(map(len, [*self._headers, *self._headers.values()]))
-
     def _refuse(self, status: int, cause: bytes) -> None:
-        if self._parser is not None:
-            self._parser = None
-            self._queue.append(plain(status, cause + b"\n"))
-            self._advance()
+        self._queue.append(plain(status, cause).head(keep_alive=False) + cause)
 
     def _advance(self) -> None:
-        while self._queue and self._task is None and not self.transport.is_closing():
-            request = self._queue.popleft()
-            if isinstance(request, Response):
-                if request.status:
-                    self.transport.write(self._head(request, False) + request.body.read(0, request.stop))
-                self.transport.close()
-                return
-            if len(self._queue) == MAX_PIPELINED:
-                self.transport.resume_reading()
-            answer = self._server.handler(request)
-            at_hand = isinstance(answer, Response) and answer.stop <= min(
-                answer.body.ready, answer.start + PIECE
-            )
-            if at_hand and self._writable is None:
-                self._finish(request, cast(Response, answer), self._begin(request, cast(Response, answer)))
+        while self._queue and self._task is None and not self.ended:
+            request = self._queue.pop(0)
+            if isinstance(request, bytes):
+                self.overhead += len(request)
+                self.write(request, last=True)
+            elif isinstance(answer := self._handler(request), Response) and (
+                answer.stop <= answer.body.ready and answer.stop - answer.start <= PIECE
+            ):
+                self._account(answer, self._send(request, answer, answer.start, head=True))
             else:
-                self._task = asyncio.ensure_future(self._stream(request, answer))
+                self._task = asyncio.ensure_future(self._complete(request, answer))
+            if self._task is None and self.blocked:
+                self._task = asyncio.ensure_future(self._complete(None, None))
 
-    async def _stream(self, request: Request, answer: Answer) -> None:
+    async def _complete(self, request: Request | None, answer: Answer | None) -> None:
+        """Whatever cannot be done at once: a body that is large or not yet here, or a client that is slow."""
         try:
-            response = answer if isinstance(answer, Response) else await answer
-            body = response.body
-            if response.stop > response.start and not await body.wait(response.start):
-                response = plain(502, b"the origin did not deliver\n")
-            position = self._begin(request, response) if await self._can_write() else response.start
-            while request.method != b"HEAD" and position < response.stop:
-                if not (await body.wait(position) and await self._can_write()):
-                    self.transport.abort()
-                    break
-                piece = body.read(position, min(body.ready, response.stop, position + PIECE) - position)
-                self.transport.write(piece)
-                position += len(piece)
-            self._finish(request, response, position)
+            if request is not None and answer is not None:
+                await self._stream(request, answer if isinstance(answer, Response) else await answer)
+            await self.writable()
         except BaseException:
-            self.transport.abort()
+            self.abort()
             raise
         self._task = None
         self._advance()
+        self.update_watch()
 
-    async def _can_write(self) -> bool:
-        self.waiting_since = time.monotonic()
-        if self._writable is not None:
-            await self._writable
-        return not self.transport.is_closing()
+    async def _stream(self, request: Request, response: Response) -> None:
+        if response.stop > response.start and not await response.body.wait(response.start):
+            response = plain(502, b"the origin did not deliver\n")
+        position = response.start if self.ended else self._send(request, response, response.start, head=True)
+        while request.method != b"HEAD" and position < response.stop:
+            if not (await self.writable() and await response.body.wait(position)):
+                self.abort()
+                break
+            position = self._send(request, response, position, head=False)
+            await asyncio.sleep(0)  # a fast reader must not starve the others
+        self._account(response, position)
 
-    def _head(self, response: Response, keep_alive: bool) -> bytes:
-        length = (
-            b"" if response.status == 304 else b"Content-Length: %d\r\n" % (response.stop - response.start)
-        )
-        closing = b"" if keep_alive else b"Connection: close\r\n"
-        head = b"%b%b%b%b\r\n" % (_STATUS_LINES[response.status], length, response.headers, closing)
-        self._overhead += len(head)
-        return head
-
-    def _begin(self, request: Request, response: Response) -> int:
-        """Send the head with the body's first piece, and return the position after it."""
-        start = response.start
-        stop = start if request.method == b"HEAD" else min(response.body.ready, response.stop, start + PIECE)
-        self.transport.write(
-            self._head(response, request.keep_alive) + response.body.read(start, stop - start)
-        )
+    def _send(self, request: Request, response: Response, start: int, head: bool) -> int:
+        """Send the next piece of the body, and return the position after it."""
+        end = start if request.method == b"HEAD" else response.stop
+        stop = min(response.body.ready, end, start + PIECE) if start < end else end
+        data = response.body.read(start, stop - start)
+        if head:
+            self.overhead += len(lines := response.head(request.keep_alive))
+            data = lines + data
+        self.write(data, last=stop == end and not request.keep_alive)
         return stop
 
-    def _finish(self, request: Request, response: Response, position: int) -> None:
-        self.waiting_since = time.monotonic()
+    def _account(self, response: Response, position: int) -> None:
         if response.on_sent:
             response.on_sent(position - response.start)
         else:
-            self._overhead += position - response.start
-        if not request.keep_alive:
-            self.transport.close()
-
-    def _retransmitted(self) -> int:
-        try:
-            raw = self.transport.get_extra_info("socket")
-            return int(_RETRANSMITTED.unpack(raw.getsockopt(6, socket.TCP_INFO, _RETRANSMITTED.size))[0])
-        except (OSError, AttributeError, struct.error):
-            return 0
+            self.overhead += position - response.start

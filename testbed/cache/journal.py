@@ -23,13 +23,13 @@ SELF = 0  # in place of a peer's address
 
 # arrival (ns), payload bytes, request, item, peer address, kind
 ROW = struct.Struct("<qqiiIi")
-_IN_MEMORY = 1 << 20
+_BUFFER = 1 << 16
 _FAULTS_KEPT = 1000
 
 
 class Journal:
     def __init__(self) -> None:
-        self._rows = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115 - lives as long as the server
+        self._rows = tempfile.TemporaryFile(buffering=_BUFFER)  # noqa: SIM115 - lives as long as the server
         self._peers: defaultdict[int, list[int]] = defaultdict(lambda: [0, 0, 0, 0])
         self._faults: list[dict[str, Any]] = []
 

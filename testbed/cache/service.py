@@ -11,8 +11,8 @@ from functools import partial
 from testbed.cache.bodies import Body, Generated, Literal, Stored
 from testbed.cache.chunks import held_frames
 from testbed.cache.client import Fetch
-from testbed.cache.http import Answer, Request, Response, plain
 from testbed.cache.journal import FILLING, UNNUMBERED, Kind
+from testbed.cache.messages import Answer, Request, Response, plain
 from testbed.cache.node import Node
 from testbed.cache.policies import Fifo
 from testbed.cache.ranges import selection
@@ -41,7 +41,7 @@ class Service:
             return plain(404, b"no such item\n")
         numbered = request.headers.get(b"x-request", b"")
         number = int(numbered) if len(numbered) < 10 and numbered.removeprefix(b"-").isdigit() else UNNUMBERED
-        log = partial(self.node.journal.sent, time.monotonic_ns(), number, item, request.connection.peer)
+        log = partial(self.node.journal.sent, time.monotonic_ns(), number, item, request.peer)
         if target[2] and target[2].startswith(b"chunks="):
             return self._chunks(item, target[2], number, log)
         return self._item(request, item, number, log)
@@ -118,5 +118,5 @@ class Service:
 
 def _item_at_address(request: Request) -> int:
     """`GET /` means the item whose address was dialled."""
-    dialled = request.connection.transport.get_extra_info("sockname")[0]
+    dialled = request.socket.getsockname()[0]
     return int.from_bytes(socket.inet_aton(dialled), "big") - FIRST_ITEM_ADDRESS

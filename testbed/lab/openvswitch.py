@@ -15,6 +15,8 @@ from testbed.lab.daemons import Daemon, LabError, Supervisor, run_tool
 
 # A private tmpfs here also hides the machine's own Open vSwitch from every tool in the lab.
 RUN_FOLDER = Path("/run/openvswitch")
+# The userspace datapath allocates buffers for every read, and glibc would return them to the kernel.
+_KEEP_HEAP = {"MALLOC_TRIM_THRESHOLD_": str(1 << 26), "MALLOC_TOP_PAD_": str(1 << 22)}
 _SOCKET_BUFFER = 1 << 26
 _PIDFD_GETFD, _SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 438, 32, 33
 
@@ -51,7 +53,7 @@ class OpenVSwitch:
         self._database = supervisor.start("ovsdb-server", "ovsdb-server", command)
         supervisor.wait_for(self._database, address.exists, supervisor.start_timeout)
         self.tool(["ovs-vsctl", "--retry", "--no-wait", "init"], supervisor.start_timeout)
-        self.daemon = supervisor.start("ovs-vswitchd", "ovs-vswitchd", ["ovs-vswitchd", *quiet])
+        self.daemon = supervisor.start("ovs-vswitchd", "ovs-vswitchd", ["ovs-vswitchd", *quiet], _KEEP_HEAP)
         supervisor.wait_for(self.daemon, (RUN_FOLDER / "ovs-vswitchd.pid").exists, supervisor.start_timeout)
 
     def tool(self, command: Sequence[str], seconds: float | None = None) -> str:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import time
-from _socket import socket as bare_socket
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 
 from testbed.cache.client import NO_PATH, Client, Fetch, new_socket, request_head
 from testbed.cache.content import matches
+from testbed.cache.poller import BareSocket
 from testbed.lab.addresses import item_address
 from testbed.lab.rig import Rig
 from testbed.model.arrays import Floats, Indices
@@ -73,7 +73,7 @@ class Replay:
         self.stations = requests.stations.data
         self.items = requests.items.data
         self.sizes, self._true_sizes = rig.sizes.data, rig.instance.workload.sizes.data
-        self._sockets: list[list[bare_socket]] = [[] for _ in rig.fabric.users]
+        self._sockets: list[list[BareSocket]] = [[] for _ in rig.fabric.users]
 
     def run(self, span: range, meanwhile: Callable[[], None] | None = None) -> float:
         """Returns the seconds that the requests took. `meanwhile` runs in a thread once they flow."""
@@ -140,7 +140,7 @@ class Replay:
                 zero + self._due[number] - time.monotonic(), self._send_due, number, stop, zero
             )
 
-    def socket_at(self, station: int) -> bare_socket:
+    def socket_at(self, station: int) -> BareSocket:
         if not (sockets := self._sockets[station]):
             with self._rig.namespaces[self._rig.fabric.users[station]].entered():
                 sockets.extend(new_socket() for _ in range(_SOCKETS_AT_ONCE))

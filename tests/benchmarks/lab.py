@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from testbed.cache.client import new_socket
@@ -21,9 +22,9 @@ from testbed.scenario.load import load_scenario
 from tests.benchmarks import lab_peers
 from topologies.named import named_topology
 
-ROUNDS = 5
+ROUNDS = "7"
 PEER = [sys.executable, "-m", "tests.benchmarks.lab_peers"]
-TRUE_SIZE = ["workload.items=300", "workload.requests=300", "cache.capacity=100MB", "emulation.scale=1"]
+TRUE_SIZE = ["workload.items=300", "workload.requests=90", "cache.capacity=100MB", "emulation.scale=1"]
 HUNDRED = "topozoo/TataNld"  # 143 nodes, of which the first 100 are stations
 
 
@@ -45,9 +46,9 @@ def sealed(part, *settings):
 
 def start_lab(folder, settings, all_veth=False):
     instance = build_instance(load_scenario(None, settings))
-    bench, _ = assemble(instance, Path(folder), Progress(), None, all_veth)
-    plan = make_plan(instance, "ip", Progress())
-    bench.load(plan)
+    planner = partial(make_plan, instance, progress=Progress())
+    bench, _ = assemble(instance, Path(folder), Progress(), planner, all_veth)
+    bench.load(planner("ip"))
     requests, lanes = instance.workload.requests, [[] for _ in instance.network.stations]
     for station, item in zip(requests.stations.tolist(), requests.items.tolist(), strict=True):
         lanes[station].append((item_address(item), int(bench.rig.sizes[item])))
@@ -69,7 +70,7 @@ def peak_memory(pid):
     return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) * 1024
 
 
-def ours_and_ceiling(folder, *settings):
+def ours_and_ceiling(folder, rounds, *settings):
     """In turns, on one fabric, with the same rules and requests."""
     bench, lanes = start_lab(folder, settings)
     rig, requests = bench.rig, bench.rig.instance.workload.requests
@@ -83,7 +84,7 @@ def ours_and_ceiling(folder, *settings):
         return sockets[station].pop()
 
     ours, bare = [], []
-    for _ in range(ROUNDS):
+    for _ in range(int(rounds)):
         outcome = bench.replay(requests)
         assert not outcome.measurement.problems, outcome.measurement.problems
         ours.append(outcome.replay_seconds)
@@ -164,7 +165,7 @@ def tree_memory(pid):
 
 
 def replay():
-    both, slow = sealed("ours_and_ceiling"), sealed("stock")
+    both, slow = sealed("ours_and_ceiling", ROUNDS), sealed("stock")
     rate = {
         name: both["requests"] / seconds
         for name, seconds in (("ours", both["ours"]), ("bare", both["bare"]), ("stock", slow))
@@ -184,7 +185,7 @@ def replay():
 
 
 def bulk():
-    both = sealed("ours_and_ceiling", *TRUE_SIZE)
+    both = sealed("ours_and_ceiling", ROUNDS, *TRUE_SIZE)
     ours, bare = (both["bytes"] * 8e-9 / both[name] for name in ("ours", "bare"))
     yield "10-20 MB items, against the ceiling", f"{ours:.2f} Gbit/s", f"{bare:.2f}", f"{ours / bare:.0%}"
     larger = [
@@ -193,7 +194,7 @@ def bulk():
         "workload.requests=30",
         "cache.capacity=200MB",
     ]
-    memory = sealed("ours_and_ceiling", *TRUE_SIZE, *larger)["server_memory"], both["server_memory"]
+    memory = sealed("ours_and_ceiling", "1", *TRUE_SIZE, *larger)["server_memory"], both["server_memory"]
     yield (
         "largest server's memory, items 10x larger",
         *(f"{each / 1e6:.0f} MB" for each in memory),

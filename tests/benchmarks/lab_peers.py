@@ -12,7 +12,7 @@ PORT = 81
 
 def bare_server():
     """Reads a size and sends that many bytes. No HTTP, no store, no log."""
-    zeros, poll, sending = memoryview(bytes(1 << 20)), select.epoll(), {}
+    filler, poll, sending = memoryview(os.urandom(1 << 18)), select.epoll(), {}
     listener = socket.create_server(("", PORT), backlog=4096)
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_DEFER_ACCEPT, 1)
     poll.register(listener, select.EPOLLIN)
@@ -26,7 +26,7 @@ def bare_server():
             else:
                 connection, left = sending.pop(descriptor)
                 poll.unregister(connection)
-            if left := left - connection.send(zeros[:left]):
+            if left := left - connection.send(filler[:left], socket.MSG_MORE):
                 sending[connection.fileno()] = connection, left
                 poll.register(connection, select.EPOLLOUT)
             else:

@@ -1,0 +1,46 @@
+"""HTTP requests and responses, as handlers see them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Coroutine
+from dataclasses import dataclass
+from http import HTTPStatus
+from typing import Any
+
+from testbed.cache.bodies import Body, Literal
+from testbed.cache.poller import BareSocket
+
+_STATUS_LINES = {code.value: b"HTTP/1.1 %d %b\r\n" % (code, code.phrase.encode()) for code in HTTPStatus}
+
+
+@dataclass(slots=True)
+class Request:
+    method: bytes
+    target: bytes
+    headers: dict[bytes, bytes]  # names in lower case
+    body: bytes
+    keep_alive: bool
+    peer: int  # its IPv4 address
+    socket: BareSocket
+
+
+@dataclass(slots=True)
+class Response:
+    status: int
+    headers: bytes  # whole lines
+    body: Body
+    start: int
+    stop: int
+    on_sent: Callable[[int], None] | None = None  # told the payload bytes; without it they count as overhead
+
+    def head(self, keep_alive: bool) -> bytes:
+        length = b"" if self.status == 304 else b"Content-Length: %d\r\n" % (self.stop - self.start)
+        closing = b"" if keep_alive else b"Connection: close\r\n"
+        return b"%b%b%b%b\r\n" % (_STATUS_LINES[self.status], length, self.headers, closing)
+
+
+Answer = Response | Coroutine[Any, Any, Response]
+
+
+def plain(status: int, data: bytes, headers: bytes = b"Content-Type: text/plain\r\n") -> Response:
+    return Response(status, headers, Literal(data), 0, len(data))
