@@ -19,7 +19,7 @@ from testbed.cache.rebuild import Share
 from testbed.cache.service import Service
 from testbed.cache.store import CapacityError, Entry, Store
 
-_FILLS_AT_ONCE = 2
+_FILLS_AT_ONCE = 4
 _CLOSING_SECONDS = 2.0
 
 

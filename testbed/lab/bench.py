@@ -6,6 +6,7 @@ import functools
 import gzip
 import signal
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -118,6 +119,8 @@ class Bench:
         with (
             replacing(self.folder / "flows" / (f"{stem}.txt.gz" if large else f"{stem}.txt")) as path,
             gzip.open(path, "wb", compresslevel=1) if large else path.open("wb") as file,
+            ThreadPoolExecutor(3) as pool,
         ):
-            for label, switch in zip(rig.instance.network.backhaul.nodes, rig.fabric.switches, strict=True):
-                file.write(f"# switch {switch.name}: {label!r}\n{rig.ovs.flows(switch.name)}".encode())
+            tables = pool.map(rig.ovs.flows, names := [switch.name for switch in rig.fabric.switches])
+            for label, name, table in zip(rig.instance.network.backhaul.nodes, names, tables, strict=True):
+                file.write(f"# switch {name}: {label!r}\n{table}".encode())

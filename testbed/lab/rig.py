@@ -30,7 +30,7 @@ from topologies import wiring
 T = TypeVar("T")
 SEVERED = 10**9  # the hops of a link that is down
 _SLOWEST_MACHINE = 20e6  # bytes a second
-_AT_ONCE = 8
+_AT_ONCE = 32
 
 
 class Rig:

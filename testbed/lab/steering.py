@@ -43,6 +43,8 @@ class Steerer:
         self._instance, self._problem = instance, instance.problem
         self._origin, self._whole = len(instance.network.stations), instance.scenario.coding.chunks
         self._addresses = ShareAddresses()
+        # For each station, the caches that are nearer than the origin, nearest first.
+        self._peers = [order[: np.argmax(order == self._origin)] for order in self._problem.source_order]
 
     def contents(self, plan: Plan, draws: dict[int, int] | None = None) -> Contents:
         assert plan.placement is not None
@@ -72,25 +74,23 @@ class Steerer:
     def placed(self, contents: Contents) -> list[StationSteering]:
         return [self._station(contents, station) for station in range(self._origin)]
 
-    def redraw(self, contents: Contents) -> int:
+    def redraw(self, contents: Contents, steering: list[StationSteering]) -> int:
         """Check every planned set of chunks, and choose other ids for an item where one would not decode.
 
         Returns how many items had such a set. If every draw has one, the cache fetches a chunk more.
         """
-        unlucky: set[int] = set()
-        partial = ((contents.held > 0) & (contents.held < self._whole)).any()
-        for draw in range(1, _DRAWS + 1 if partial else 0):
-            failing = {
-                item
-                for steering in self.placed(contents)
-                for item, recipe in steering.recipes.items()
-                if not decodable(self._instance.scenario.coding.code, self._whole, _planned_ids(recipe))
-            }
-            if not failing:
-                break
-            unlucky |= failing
-            contents.draws.update(dict.fromkeys(failing, draw))
-        return len(unlucky)
+        code, unlucky = self._instance.scenario.coding.code, 0
+        for item in {item for station in steering for item in station.recipes}:
+            books = {number: each.recipes for number, each in enumerate(steering) if item in each.recipes}
+            for draw in range(1, _DRAWS):
+                if all(decodable(code, self._whole, _planned_ids(book[item])) for book in books.values()):
+                    break
+                unlucky += draw == 1
+                contents.draws[item] = draw
+                for station, book in books.items():
+                    counts = {share.holder: share.planned for share in book[item] if share.planned}
+                    book[item] = self._recipe(contents, station, item, counts)
+        return unlucky
 
     def _station(self, contents: Contents, station: int) -> StationSteering:
         x = station_shares(
@@ -118,9 +118,8 @@ class Steerer:
         return steering
 
     def _recipe(self, contents: Contents, station: int, item: int, counts: dict[int, int]) -> list[Share]:
-        order = self._problem.source_order[station].tolist()
-        peers = order[: order.index(self._origin)] if contents.collaborative else [station]
-        holders = [peer for peer in peers if contents.held[peer, item]][: len(counts) + _SPARE_SHARES]
+        peers = self._peers[station] if contents.collaborative else np.array([station])
+        holders = peers[contents.held[peers, item] > 0][: len(counts) + _SPARE_SHARES].tolist()
         recipe = []
         for holder in [*holders, self._origin]:
             held = self._whole if holder == self._origin else int(contents.held[holder, item])

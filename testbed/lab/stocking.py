@@ -30,11 +30,12 @@ class Stock:
         """Empty the caches, fill them, and install the rules. Returns figures for the result."""
         rig = self._rig
         self.plan = plan
-        self.contents = None if plan.placement is None else rig.steerer.contents(plan)
-        redrawn = 0 if self.contents is None else rig.steerer.redraw(self.contents)
-        steering = (
-            rig.steerer.online(plan.homes) if self.contents is None else rig.steerer.placed(self.contents)
-        )
+        if plan.placement is None:
+            self.contents, steering, redrawn = None, rig.steerer.online(plan.homes), 0
+        else:
+            self.contents = rig.steerer.contents(plan)
+            steering = rig.steerer.placed(self.contents)
+            redrawn = rig.steerer.redraw(self.contents, steering)
         count = self.restock(rig.live_caches, steering)
         used = sum(rig.for_each(rig.live_caches, lambda station: rig.servers[station].ask("store")["used"]))
         rig.progress.say(

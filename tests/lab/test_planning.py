@@ -38,8 +38,10 @@ def test_planned_chunk_sets_are_distinct_and_redrawn_until_they_decode(code):
         instance("topology.size=6", "workload.items=300", "coding.chunks=8", f"coding.code={code}")
     )
     contents = Contents(np.random.default_rng(1).integers(0, 4, (6, 300)).astype(float), True, {})
-    assert steerer.redraw(contents) > 0
-    for steering in steerer.placed(contents):
+    steerings = steerer.placed(contents)
+    assert steerer.redraw(contents, steerings) > 0
+    assert steerings == steerer.placed(contents)
+    for steering in steerings:
         for recipe in steering.recipes.values():
             ids = [chunk for share in recipe for chunk in range(share.first, share.first + share.planned)]
             assert len(ids) == len(set(ids)) == 8 and decodable(code, 8, ids)
