@@ -99,7 +99,7 @@ class EmulationSettings:
 
 @dataclass(frozen=True)
 class Event:
-    """Something that happens to the lab just before request number `at` is sent."""
+    """Something that happens to the lab as request number `at` is sent."""
 
     at: int
     # cache-down, cache-up, switch-reconnect: a station. link-down, link-up: a link.
