@@ -7,6 +7,7 @@ import gzip
 import signal
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from testbed.lab.stocking import Stock
 from testbed.lab.trial import Trial
 from testbed.model.demand import Requests
 from testbed.model.outcome import Outcome
-from testbed.model.output import give_to_caller, make_folder, replacing
+from testbed.model.output import give_to_caller, make_folder, writing
 from testbed.model.plan import Plan
 from testbed.model.settings import Event
 from testbed.report.text import file_stem
@@ -117,8 +118,8 @@ class Bench:
         rig = self.rig
         large = self._details["rules"]["held"] > _LARGE_TABLES
         with (
-            replacing(self.folder / "flows" / (f"{stem}.txt.gz" if large else f"{stem}.txt")) as path,
-            gzip.open(path, "wb", compresslevel=1) if large else path.open("wb") as file,
+            writing(self.folder / "flows" / (f"{stem}.txt.gz" if large else f"{stem}.txt")) as output,
+            gzip.open(output, "wb", compresslevel=1) if large else nullcontext(output) as file,
             ThreadPoolExecutor(3) as pool,
         ):
             tables = pool.map(rig.ovs.flows, names := [switch.name for switch in rig.fabric.switches])

@@ -7,6 +7,7 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 
 def give_to_caller(path: Path) -> None:
@@ -38,6 +39,25 @@ def replacing(path: Path) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str) -> None:
+@contextmanager
+def writing(path: Path) -> Iterator[BinaryIO]:
+    """As `replacing`, but on Linux the file has no name until it is whole, so a kill leaves nothing."""
     with replacing(path) as temporary:
-        temporary.write_text(text, encoding="utf-8")
+        descriptor = _nameless_file(path.parent)
+        with open(temporary if descriptor is None else descriptor, "wb") as file:
+            yield file
+            if descriptor is not None:
+                # Only with a directory descriptor does Python ask the kernel to follow this link.
+                os.link(f"/proc/self/fd/{descriptor}", temporary, src_dir_fd=descriptor)
+
+
+def _nameless_file(folder: Path) -> int | None:
+    try:
+        return os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666) if os.path.isdir("/proc/self/fd") else None
+    except (AttributeError, OSError):
+        return None
+
+
+def write_text(path: Path, text: str) -> None:
+    with writing(path) as file:
+        file.write(text.encode())

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
 
-from testbed.model.output import replacing
+from testbed.model.output import writing
 from testbed.report.charts import DASHES, SCHEME_COLOURS, Series
 from testbed.report.curves import FIGURES, PARTS, figure_series
 from testbed.report.files import Document
@@ -77,8 +77,8 @@ def draw_figure(number: str, rows: list[Document], stem: Path) -> None:
             handles.append(Line2D([], [], color=INK, label="measured", markersize=8, **MEASURED))
         canvas.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False)
         for suffix in ("png", "pdf"):
-            with replacing(stem.with_suffix(f".{suffix}")) as temporary:
-                canvas.savefig(temporary, format=suffix, dpi=160)
+            with writing(stem.with_suffix(f".{suffix}")) as file:
+                canvas.savefig(file, format=suffix, dpi=160)
 
 
 def _draw_curve(axes: Axes, curve: Series) -> None:

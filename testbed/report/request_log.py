@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from testbed.model.arrays import Floats, Ints
 from testbed.model.instance import Instance
 from testbed.model.outcome import Outcome, Transfers
-from testbed.model.output import replacing
+from testbed.model.output import writing
 from testbed.report.files import csv_cell
 from testbed.report.summary import transfer_kinds
 
@@ -86,7 +86,7 @@ def _write(
     widest = len(columns) * NUMBER_WIDTH + int(is_label.sum() * np.diff(starts).max())
     block = max(BLOCK_BYTES // widest, 1)
     buffer = np.empty(block * widest, np.uint8)
-    with replacing(path) as temporary, temporary.open("wb") as file:
+    with writing(path) as file:
         file.write(",".join(columns).encode() + b"\n")
         for start in range(0, len(columns["request"]), block):
             cells = np.array([column[start : start + block] for column in columns.values()], np.float64)
