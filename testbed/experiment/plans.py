@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -74,7 +75,10 @@ def _placed(instance: Instance, name: str, placement: Placement) -> Plan:
     from testbed.coding.rounding import round_to_chunks
 
     chunks = instance.scenario.coding.chunks
-    return Plan(name, round_to_chunks(instance.problem, placement, chunks), chunks, placement.byte_hops)
+    rounded = round_to_chunks(instance.problem, placement, chunks)
+    if placement.status != "stopped_early" and not np.allclose(rounded.stored, placement.stored):
+        rounded = replace(rounded, status="feasible")  # the bound still holds, but the gap was the fractions'
+    return Plan(name, rounded, chunks, placement.byte_hops)
 
 
 def _check_solver(scheme: str) -> None:

@@ -50,9 +50,9 @@ class LoadWatch:
         lag = 0.0 if lags is None or not len(lags) else float(np.quantile(lags, 0.99))
         cause = None
         if lag > _LATE:
-            cause = f"1% of the requests left over {lag * 1e3:.0f} ms late"
+            cause = f"1% of the requests left over {_LATE * 1e3:.0f} ms late"
         elif seconds > _LONG_ENOUGH and busiest / seconds > _SATURATED:
-            cause = f"{name}: {min(1.0, busiest / seconds):.0%} busy"
+            cause = f"{name}: over {_SATURATED:.0%} busy"
         return {
             "loop": "closed" if lags is None else "open",
             "machine_limited": cause is not None,

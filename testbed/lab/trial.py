@@ -91,6 +91,7 @@ class Trial:
             warnings=self._warnings(),
             details=details,
             detour_byte_hops=sum(each.books.detour_byte_hops for each in stretches),
+            moved_byte_hops=sum(float((each.books.moved * network.hops).sum()) for each in stretches),
             stranded=self._stranded,
         )
         predicted = _joined([each.predicted for each in stretches])

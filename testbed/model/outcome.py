@@ -72,6 +72,7 @@ class Measurement:
     # Plain JSON, copied into the scheme's result: "rules", "coding", "events", "pacing".
     details: dict[str, Any] = field(default_factory=dict)
     detour_byte_hops: float = 0.0  # what paths round dead links added to `delivered`
+    moved_byte_hops: float = 0.0  # payload that events moved into caches; part of the counters
     stranded: int = 0  # failed requests that had no path, and so contradict nothing
 
 

@@ -10,7 +10,7 @@ from testbed.report.metrics import scheme_metrics
 from testbed.report.text import MISSING, counted, percent, quantity
 
 EVENT_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
-    "at": ("before request", "{:,}".format),
+    "at": ("at request", "{:,}".format),
     "action": ("event", str),
     "target": ("target", str),
     "recovery_seconds": ("recovery", lambda value: quantity(value, "s")),
@@ -124,13 +124,16 @@ def event_table(result: Document) -> tuple[list[str], list[list[str]]]:
 
 def overhead_table(result: Document) -> tuple[list[str], list[list[str]]]:
     """Predicted energy, and the parts of the measured energy. Filling the caches is not in the total."""
-    header = ["energy", "predicted", "measured", "= payload", "+ protocol", "+ coding", "fill (apart)"]
+    columns = {"predicted": "predicted_j", "measured": "total_j", "= payload": "payload_j"}
+    columns |= {"+ protocol": "protocol_j", "+ coding": "coding_j"}
+    if any(scheme["energy"].get("moved_j") for scheme in result["schemes"].values()):
+        columns["+ moves"] = "moved_j"
+    columns["fill (apart)"] = "fill_j"
     rows = []
     for name, scheme in result["schemes"].items():
         energy = {**scheme["energy"], "total_j": scheme["energy_j"]}
-        parts = ("predicted_j", "total_j", "payload_j", "protocol_j", "coding_j", "fill_j")
-        rows.append([name, *(quantity(energy[part], "J", 4) for part in parts)])
-    return header, rows
+        rows.append([name, *(quantity(energy[part], "J", 4) for part in columns.values())])
+    return ["energy", *columns], rows
 
 
 def _event_cell(event: Document, key: str) -> str:

@@ -120,6 +120,7 @@ def _add_measurement(
     radio, backhaul = _joules(constants, measurement.radio_wire_bytes, measurement.wire_byte_hops)
     payload = sum(_joules(constants, measurement.radio_payload_bytes, delivered))
     coding = _joules(constants, 0, measurement.coding_byte_hops)[1]
+    moved = _joules(constants, 0, measurement.moved_byte_hops)[1]
     loads = np.zeros((len(instance.network.links), 2))
     for ledger in measurement.links:
         loads[ledger.link, 0 if ledger.forward else 1] = round(ledger.counted / measurement.scale)
@@ -139,7 +140,8 @@ def _add_measurement(
         origin_link_j=backhaul * float(counted[-1] / max(counted.sum(), 1)),
         payload_j=payload,
         coding_j=coding,
-        protocol_j=radio + backhaul - payload - coding,
+        moved_j=moved,
+        protocol_j=radio + backhaul - payload - coding - moved,
         fill_j=_joules(constants, 0, measurement.fill_byte_hops)[1],
     )
     scheme.update(

@@ -92,6 +92,8 @@ def test_re_placement_under_traffic(cellcache, tmp_path, before, after):
     assert scheme["failed"] == 0 and max(scheme["details"]["peak_cache_bytes"]) <= 500_000
     assert 0 < record["moved_bytes"] <= 2_500_000
     assert 5 * 4e-6 * record["moved_bytes"] <= record["moved_energy_j"] <= 8 * 4e-6 * record["moved_bytes"]
+    assert scheme["energy"]["moved_j"] == record["moved_energy_j"]
+    assert 0 < scheme["energy"]["protocol_j"] < 0.05 * scheme["energy_j"]
     old, new = (simulated["schemes"][name]["energy_j"] / 1200 for name in (before, after))
     expected = pytest.approx(record["moved_energy_j"] / (old - new), abs=1) if old > new else None
     assert record["payback_requests"] == expected
