@@ -74,7 +74,7 @@ def test_emulated_energy_comes_from_the_counters_with_each_overhead_apart(tmp_pa
     assert mine["energy_j"] == pytest.approx(0.204 * 1.1)
     expected = {"radio_j": 0.1232, "backhaul_j": 0.1012, "origin_link_j": 0.088, "predicted_j": 0.204}
     expected |= {"payload_j": 0.204, "coding_j": 0.0012, "protocol_j": 0.0192, "fill_j": 0.044}
-    assert mine["energy"] == pytest.approx(expected)
+    assert mine["energy"] == pytest.approx(expected | {"moved_j": 0})
     assert (mine["latency"]["p50"], mine["latency"]["p99"]) == pytest.approx((0.051, 0.1))
     assert mine["link_bytes"] == [[3300, 0], [0, 2200]]
     first = rows(tmp_path / "out/links.csv")[0]
