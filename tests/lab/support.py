@@ -25,6 +25,8 @@ capacity = "500kB"
 items = 60
 item_size = [20001, 90011]
 requests = 400
+[solver]
+gap = 0.1  # with so few items a tighter one runs into the clock, and is then not repeatable
 [emulation]
 scale = 1
 timeout = 30
