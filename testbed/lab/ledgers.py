@@ -25,7 +25,8 @@ COUNTED, PACKETS, PAYLOAD, CODING, HTTP, PACKET_HEADERS, RETRANSMITTED = range(7
 class Books:
     delivered: Transfers
     links: Floats  # link x (forward, back) x column, in bytes as sent
-    moved: Floats  # target x source: true-size bytes that filled caches
+    moved_bytes: float  # true-size, that filled caches
+    moved_byte_hops: float
     extra_chunks: int
     detour_byte_hops: float
 
@@ -65,7 +66,9 @@ def keep_books(instance: Instance, network: Network, sizes: Ints, reading: Readi
     moved = by_pair(np.where(np.isin(kind, (Kind.FILL, Kind.FILL_SHARE)), true_bytes, 0))[:-1]
     detours = np.where(network.hops < SEVERED, network.hops - instance.network.hops, 0)
     detour = float((delivered.traffic(count - 1) * detours).sum())
-    return Books(delivered, links, moved, int(chunks[kind[chunked] == Kind.EXTRA].sum()), detour)
+    extra_chunks = int(chunks[kind[chunked] == Kind.EXTRA].sum())
+    moved_byte_hops = float((moved * instance.network.hops).sum())
+    return Books(delivered, links, float(moved.sum()), moved_byte_hops, extra_chunks, detour)
 
 
 def _frame_bytes(instance: Instance, sizes: Ints) -> Ints:

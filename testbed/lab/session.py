@@ -24,7 +24,7 @@ from topologies.files.errors import CellcacheError
 if TYPE_CHECKING:
     from testbed.lab.events import Planner
 
-_UNSHARE = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
+UNSHARE = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
 _LAST_WORDS = 10.0  # seconds
 
 
@@ -57,7 +57,7 @@ class Lab:
         self._channel = Connection(ours.detach())
         with theirs, open(watched, "rb"):
             self._process = subprocess.Popen(
-                [*_UNSHARE, sys.executable, "-m", "testbed.lab.sealed", str(watched), str(theirs.fileno())],
+                [*UNSHARE, sys.executable, "-m", "testbed.lab.sealed", str(watched), str(theirs.fileno())],
                 pass_fds=(watched, theirs.fileno()),
                 cwd=PACKAGE_ROOT,
                 stdin=None if self._interactive else subprocess.DEVNULL,

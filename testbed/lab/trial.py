@@ -91,7 +91,7 @@ class Trial:
             warnings=self._warnings(),
             details=details,
             detour_byte_hops=sum(each.books.detour_byte_hops for each in stretches),
-            moved_byte_hops=sum(float((each.books.moved * network.hops).sum()) for each in stretches),
+            moved_byte_hops=sum(each.books.moved_byte_hops for each in stretches),
             stranded=self._stranded,
         )
         predicted = _joined([each.predicted for each in stretches])
@@ -227,9 +227,9 @@ class Trial:
         )
         extra = ledgers.byte_hops(network, carried) / self._rig.scale - planned
         records[-1].update(retries=int(self._log.retries[part].sum()), extra_energy_j=extra * joules)
-        moved = float((stretch.books.moved * network.hops).sum())
-        if stretch.books.moved.any() or self._stock.plan is not old_plan:
-            records[-1].update(moved_bytes=round(stretch.books.moved.sum()), moved_energy_j=moved * joules)
+        moved = stretch.books.moved_byte_hops
+        if stretch.books.moved_bytes or self._stock.plan is not old_plan:
+            records[-1].update(moved_bytes=round(stretch.books.moved_bytes), moved_energy_j=moved * joules)
         if self._stock.plan is not old_plan and self._stock.plan is not None:
             before, after = (
                 self._byte_hops(predict(self._instance, plan)) for plan in (old_plan, self._stock.plan)

@@ -16,6 +16,7 @@ from testbed.experiment.plans import make_plan
 from testbed.lab.addresses import item_address
 from testbed.lab.assembly import assemble
 from testbed.lab.openvswitch import OpenVSwitch
+from testbed.lab.session import UNSHARE
 from testbed.model.progress import Progress
 from testbed.scenario.build import build_instance
 from testbed.scenario.load import load_scenario
@@ -29,10 +30,9 @@ HUNDRED = "topozoo/TataNld"  # 143 nodes, of which the first 100 are stations
 
 
 def sealed(part, *settings):
-    unshare = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
     with tempfile.TemporaryDirectory() as folder:
         command = [
-            *unshare,
+            *UNSHARE,
             sys.executable,
             "-m",
             "tests.benchmarks.lab",

@@ -10,15 +10,15 @@ from pathlib import Path
 
 from testbed.lab.daemons import PACKAGE_ROOT, Supervisor
 from testbed.lab.openvswitch import OpenVSwitch
+from testbed.lab.session import UNSHARE
 
 # Mininet raises machine-wide limits when it starts, so those under /proc/sys are made read-only.
 _MACHINE_WIDE = ("fs", "kernel", "net/core", "net/ipv4/neigh")
 
 
 def run_privately(*command, **options):
-    unshare = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
     return subprocess.run(
-        [*unshare, sys.executable, "-m", "tests.lab.private", *map(str, command)],
+        [*UNSHARE, sys.executable, "-m", "tests.lab.private", *map(str, command)],
         cwd=PACKAGE_ROOT,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
