@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from testbed.errors import InputError
 from testbed.model.arrays import Floats, Ints
 from testbed.model.placement import Placement
 from testbed.model.problem import Problem
 from testbed.model.settings import SolverSettings
-from testbed.placement import schemes
 from testbed.placement.checks import check_problem
-from testbed.placement.schemes import SCHEMES, Interrupted
 from testbed.placement.verify import priced
-from topologies.files.errors import InputError
+from testbed.schemes import placements as schemes
+from testbed.schemes.placements import SCHEMES, Interrupted
 
 __all__ = [
     "SCHEMES",

@@ -10,18 +10,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from testbed.errors import InputError
 from testbed.experiment.plans import make_plan
-from testbed.lab.addresses import item_address
+from testbed.inputs.labels import Labels
 from testbed.lab.adoption import adopt, node_link_document, switch_of
+from testbed.lab.network.addresses import item_address
 from testbed.lab.preflight import check_machine
 from testbed.model.plan import Plan
 from testbed.model.progress import Progress
 from testbed.model.settings import TopologySettings
-from testbed.report.summary import describe_outcome
+from testbed.results.summary import describe_outcome
 from testbed.scenario.build import build_instance
 from testbed.scenario.load import load_scenario
-from topologies.files.errors import InputError
-from topologies.files.labels import Labels
 
 __all__ = ["CachingNetwork"]
 

@@ -106,7 +106,7 @@ def test_no_import_breaks_a_rule():
         ("testbed.cli.lab", "from mininet.cli import CLI"),
         ("topologies.graph", "import testbed"),
         ("controller.app", "import numpy as np"),
-        ("controller.app", "from topologies.files.errors import InputError"),
+        ("controller.app", "from testbed.errors import InputError"),
     ],
 )
 def test_the_rules_catch(module, source):

@@ -11,7 +11,7 @@ def _register() -> tuple[dict[str, object], dict[str, object]]:
     from pathlib import Path
 
     sys.path.append(str(Path(_register.__code__.co_filename).resolve().parent.parent))  # there is no __file__
-    from testbed.lab.plugin import CellcacheController, CellularTopo
+    from testbed.lab.shell.mn_plugin import CellcacheController, CellularTopo
 
     return {"cellular": CellularTopo}, {"cellcache": CellcacheController}
 

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from itertools import combinations, pairwise
 
-from topologies.files import limits
-from topologies.files.errors import InputError, quoted, suggestion
 from topologies.graph import Backhaul, Link
 
 Pairs = Iterable[tuple[str, str]]
@@ -35,8 +33,6 @@ def _tree(stations: list[str]) -> Pairs:
 
 
 def _mesh(stations: list[str]) -> Pairs:
-    if len(stations) * (len(stations) - 1) // 2 > limits.LINKS:
-        raise InputError(f"a mesh of {len(stations):,} stations is over the limit of {limits.LINKS:,} links")
     return combinations(stations, 2)
 
 
@@ -51,10 +47,6 @@ KINDS: dict[str, Callable[[list[str]], Pairs]] = {
 
 def generate(kind: str, size: int) -> Backhaul:
     """A backhaul of `size` stations, which come first among its nodes."""
-    if kind not in KINDS:
-        raise InputError(f"unknown kind {quoted(kind)}{suggestion(kind, KINDS)}; use {', '.join(KINDS)}")
-    if not 1 <= size <= limits.STATIONS:
-        raise InputError(f"a {kind} has 1 to {limits.STATIONS:,} stations, not {size:,}")
     stations = [f"s{number}" for number in range(1, size + 1)]
     links = tuple(Link(*pair) for pair in KINDS[kind](stations))
     nodes = dict.fromkeys([*stations, *(link.source for link in links)])

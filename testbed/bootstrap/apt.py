@@ -8,7 +8,7 @@ from pathlib import Path
 
 from testbed.bootstrap.machine import find_tool, is_root, sudo_command
 from testbed.bootstrap.steps import attempt, failure, say
-from topologies.files.errors import CellcacheError
+from testbed.errors import CellcacheError
 
 DPKG_JOURNAL = Path("/var/lib/dpkg/updates")  # has entries while dpkg runs, or after it was interrupted
 UNATTENDED = {"DEBIAN_FRONTEND": "noninteractive", "NEEDRESTART_MODE": "l"}

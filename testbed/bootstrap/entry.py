@@ -14,7 +14,7 @@ from testbed.bootstrap.machine import is_root, require_root, search_path
 from testbed.bootstrap.prepare import Needs, find_missing, prepare, report
 from testbed.bootstrap.steps import say
 from testbed.cli import main as cli
-from topologies.files.errors import CellcacheError
+from testbed.errors import CellcacheError
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 NO_INSTALL = "--no-install"

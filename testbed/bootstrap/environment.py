@@ -14,8 +14,8 @@ from pathlib import Path
 
 from testbed.bootstrap.machine import sudo_command
 from testbed.bootstrap.steps import attempt, failure, say, succeeds
-from testbed.model.output import give_to_caller
-from topologies.files.errors import CellcacheError
+from testbed.errors import CellcacheError
+from testbed.output import give_to_caller
 
 # Peers that some tests and benchmarks compare against. They have wheels for few platforms.
 OPTIONAL_FOR_TESTS = ["libcachesim"]

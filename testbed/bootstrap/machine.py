@@ -11,7 +11,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from topologies.files.errors import CellcacheError
+from testbed.errors import CellcacheError
 
 # Each program, with the Debian and Ubuntu package that brings it.
 LAB_TOOLS = {

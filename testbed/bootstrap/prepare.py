@@ -17,7 +17,7 @@ from testbed.bootstrap import apt
 from testbed.bootstrap.environment import Environment
 from testbed.bootstrap.machine import LAB_TOOLS, PROMPT_TOOLS, is_root, missing_tools
 from testbed.bootstrap.steps import say
-from testbed.model.output import give_to_caller
+from testbed.output import give_to_caller
 
 TEST_TOOLS = {"git": "git", "tshark": "tshark"}
 # Ubuntu has no such packages, or only as snaps; and the tests that use the rest boot or build Debian.

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Mapping, Sequence
 
 from testbed.bootstrap.machine import search_path
-from topologies.files.errors import CellcacheError
+from testbed.errors import CellcacheError
 
 
 def say(line: str) -> None:

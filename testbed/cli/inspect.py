@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from testbed.cli.options import print_json
-from topologies.files.errors import listed
-from topologies.files.labels import clean_label
-from topologies.files.units import format_size
+from testbed.errors import listed
+from testbed.inputs.labels import clean_label
+from testbed.inputs.units import format_size
 
 CAPTIONS = {"bytes": "catalogue", "diameter": "diameter (hops)", "zipf": "Zipf exponent"}
 
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     from testbed.cli.terminal import TerminalProgress
-    from testbed.scenario.summary import summarise
+    from testbed.scenario.inspection import summarise
 
     with TerminalProgress() as progress:
         summary = summarise(arguments.file, arguments.set, progress)

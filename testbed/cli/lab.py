@@ -23,10 +23,10 @@ def execute(arguments: argparse.Namespace) -> int:
     require_root()
     from testbed.cli.terminal import TerminalProgress
     from testbed.experiment.plans import make_plan, make_plans
+    from testbed.inputs.files.text import read_text
     from testbed.lab.preflight import check_machine
     from testbed.lab.session import Lab
-    from testbed.report.folder import ResultsFolder
-    from topologies.files.text import read_text
+    from testbed.results.folder import ResultsFolder
 
     script = None if arguments.script is None else (arguments.script, read_text(arguments.script))
     with TerminalProgress() as progress:

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 
 from testbed import __version__
-from topologies.files.errors import CellcacheError
+from testbed.errors import CellcacheError
 
 # Each verb is a module here with add_arguments(parser) and execute(arguments) -> exit status.
 # They import the stages inside execute, so that --help stays quick.

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from testbed.cli.options import add_scenario, load_instance, print_json
-from topologies.files.errors import InputError
+from testbed.errors import InputError
 
 if TYPE_CHECKING:
     from testbed.model.placement import Placement
@@ -43,10 +43,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     from testbed.cli.terminal import TerminalProgress
-    from testbed.model.output import write_text
+    from testbed.output import write_text
     from testbed.placement.checks import check_settings
-    from testbed.placement.files import placement_document
-    from testbed.placement.schemes import Interrupted, solve
+    from testbed.results.placement_file import placement_document
+    from testbed.schemes.placements import Interrupted, solve
 
     scheme, interrupted = _scheme(arguments), False
     for path in filter(None, (arguments.out, arguments.export)):
@@ -58,7 +58,7 @@ def execute(arguments: argparse.Namespace) -> int:
         settings = _settings(arguments, instance.scenario.solver)
         check_settings(settings)
         if arguments.export:
-            from testbed.placement.export import export_model
+            from testbed.placement.exact.export import export_model
 
             export_model(instance.problem, arguments.export, whole=scheme != "coded")
             progress.say(f"model written to {arguments.export}")
@@ -80,7 +80,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
 def _scheme(arguments: argparse.Namespace) -> str:
     from testbed.experiment.plans import ONLINE_SCHEMES
-    from testbed.placement.schemes import check_scheme
+    from testbed.schemes.placements import check_scheme
 
     scheme, *others = arguments.scheme or ["ip"]
     if others:
@@ -96,7 +96,7 @@ def _scheme(arguments: argparse.Namespace) -> str:
 
 
 def _settings(arguments: argparse.Namespace, settings: SolverSettings) -> SolverSettings:
-    from topologies.files.units import parse_duration, parse_share
+    from testbed.inputs.units import parse_duration, parse_share
 
     changes: dict[str, Any] = {"backend": arguments.solver} if arguments.solver else {}
     for name, parse in (("gap", parse_share), ("epsilon", parse_share), ("time_limit", parse_duration)):
@@ -120,8 +120,8 @@ def _check_target(path: Path, force: bool) -> None:
 
 
 def _print_summary(document: dict[str, Any], placement: Placement, problem: Problem) -> None:
+    from testbed.inputs.units import format_size
     from testbed.report.table import print_columns, print_line
-    from topologies.files.units import format_size
 
     print_line(
         f"{placement.scheme}: {placement.status.replace('_', ' ')}, in {placement.seconds:.2f} s", "bold"

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from testbed.coding.striped import Code
-from topologies.files.errors import CellcacheError, InputError, suggestion
+from testbed.errors import CellcacheError, InputError, suggestion
 
 CODES = ("raptorq", "rlnc")
 

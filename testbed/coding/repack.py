@@ -9,8 +9,8 @@ from scipy import sparse
 
 from testbed.model.arrays import Ints
 from testbed.model.problem import Problem
-from testbed.placement import highs
-from testbed.placement.compact import compact_model
+from testbed.placement.exact import highs
+from testbed.placement.exact.compact import compact_model
 from testbed.placement.objective import Objective
 
 # Limits on the work that, unlike one on time, give the same answer on a slow machine as on a fast one.

@@ -13,7 +13,7 @@ from testbed.model.instance import Instance
 from testbed.model.outcome import Outcome
 from testbed.model.plan import Plan
 from testbed.model.progress import Progress
-from testbed.report.folder import ResultsFolder
+from testbed.results.folder import ResultsFolder
 from testbed.simulation.predict import load_kernels, predict
 
 

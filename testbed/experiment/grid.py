@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from testbed.errors import InputError
+from testbed.inputs.toml_document import key_name
 from testbed.model.settings import Scenario
-from testbed.scenario.keys import key_name
 from testbed.scenario.load import load_scenario
-from topologies.files.errors import InputError
 
 MOST_POINTS = 100_000
 # A quoted string (where a value may start), a bracket, or a comma.

@@ -6,7 +6,7 @@ import math
 import statistics
 from collections.abc import Iterable, Sequence
 
-from testbed.report.files import Document
+from testbed.results.files import Document
 
 CONFIDENCE = 0.95
 

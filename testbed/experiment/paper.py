@@ -12,8 +12,8 @@ from testbed.experiment.point import Point
 from testbed.experiment.pools import Pool
 from testbed.experiment.study import Study
 from testbed.model.progress import Progress
-from testbed.report.files import FORMAT, Document
 from testbed.report.publish import publish_paper
+from testbed.results.files import FORMAT, Document
 from testbed.scenario.load import load_scenario, scenario_toml
 
 SCHEMES = ("lru", "local", "ip", "coded")

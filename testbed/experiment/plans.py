@@ -9,16 +9,16 @@ from pathlib import Path
 
 import numpy as np
 
+from testbed.errors import InputError, suggestion
+from testbed.inputs.placement_file import read_placement
 from testbed.model.arrays import Indices
 from testbed.model.instance import Instance
 from testbed.model.placement import Placement
 from testbed.model.plan import Plan
 from testbed.model.problem import Problem
 from testbed.model.progress import Progress
-from testbed.placement.files import read_placement
-from testbed.placement.plugins import installed_schemes
-from testbed.placement.schemes import SCHEMES, check_scheme, solve
-from topologies.files.errors import InputError, suggestion
+from testbed.schemes.placements import SCHEMES, check_scheme, solve
+from testbed.schemes.plugins import installed_schemes
 
 DEFAULT_SCHEMES = ("lru", "local", "ip", "fptas", "coded")
 ONLINE_SCHEMES = ("lru", "lfu", "fifo", "hash")

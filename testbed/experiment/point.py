@@ -13,11 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from testbed import __version__
+from testbed.errors import InputError
+from testbed.inputs.topology.formats.topo_class import NAMED_CLASS
 from testbed.model.settings import Scenario
-from testbed.report.files import Document
+from testbed.results.files import Document
 from testbed.scenario.load import scenario_toml
-from topologies.files.errors import InputError
-from topologies.formats.topo_class import NAMED_CLASS
 
 
 @dataclass(frozen=True, eq=False)

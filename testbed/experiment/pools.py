@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import Any
 
 from testbed.bootstrap.machine import require_lab
+from testbed.errors import CellcacheError
 from testbed.experiment.point import Point
 from testbed.experiment.worker import Worker
+from testbed.formatting import counted
 from testbed.model.progress import Progress
-from testbed.report.files import Document
-from testbed.report.text import counted
-from topologies.files.errors import CellcacheError
+from testbed.results.files import Document
 
 Replies = Generator[tuple[Point, Document], None, None]
 Pool = Callable[[Sequence[Point]], Replies]

@@ -11,15 +11,15 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from testbed.errors import InputError
 from testbed.experiment.point import Point
 from testbed.experiment.pools import Pool
-from testbed.model.output import make_folder, write_text
+from testbed.formatting import counted, file_stem, printable
 from testbed.model.progress import Progress
+from testbed.output import make_folder, write_text
 from testbed.report import findings
-from testbed.report.files import Document, read_json, write_json
-from testbed.report.metrics import scheme_metrics
-from testbed.report.text import counted, file_stem, printable
-from topologies.files.errors import InputError
+from testbed.results.files import Document, read_json, write_json
+from testbed.results.metrics import scheme_metrics
 
 SAVE_SECONDS = 10
 

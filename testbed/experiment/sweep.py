@@ -12,8 +12,8 @@ from testbed.experiment.point import Point
 from testbed.experiment.pools import Pool
 from testbed.experiment.study import Study
 from testbed.model.progress import Progress
-from testbed.report.files import FORMAT, Document
 from testbed.report.publish import publish_sweep
+from testbed.results.files import FORMAT, Document
 
 
 def sweep(

@@ -16,9 +16,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
+from testbed.errors import CellcacheError
 from testbed.model.progress import Progress
-from testbed.report.files import Document
-from topologies.files.errors import CellcacheError
+from testbed.results.files import Document
 
 # The child imports from where its parent does, however that was started.
 START = "import sys; sys.path[:] = sys.argv[2:]; import testbed.experiment.worker as w; w.serve(sys.argv[1])"

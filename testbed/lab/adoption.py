@@ -7,18 +7,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from testbed.lab.bench import Bench
-from testbed.lab.control import Controller
-from testbed.lab.daemons import LabError, Supervisor
-from testbed.lab.events import Planner
-from testbed.lab.fabric import describe_fabric
-from testbed.lab.hosts import silence_ipv6
-from testbed.lab.openvswitch import OpenVSwitch
-from testbed.lab.rig import Rig
-from testbed.lab.shaping import Shaper
+from testbed.lab.deploy.events import Planner
+from testbed.lab.network import wiring
+from testbed.lab.network.fabric import describe_fabric
+from testbed.lab.network.hosts import silence_ipv6
+from testbed.lab.network.openvswitch import OpenVSwitch
+from testbed.lab.network.shaping import Shaper
+from testbed.lab.processes.controller import Controller
+from testbed.lab.processes.daemons import LabError, Supervisor
+from testbed.lab.running_network import RunningNetwork
+from testbed.lab.scheme_runner import SchemeRunner
 from testbed.model.instance import Instance
 from testbed.model.progress import Progress
-from topologies import wiring
 
 
 def switch_of(net: Any, host: str) -> str:
@@ -53,7 +53,7 @@ def adopt(
     folder: Path,
     scratch: Path,
     planner: Planner,
-) -> Bench:
+) -> SchemeRunner:
     users, caches = map(list, zip(*stations, strict=True))
     names = wiring.Names({node: node for node in instance.network.backhaul.nodes}, users, caches)
     fabric = describe_fabric(net, instance.network, names, origin)
@@ -63,10 +63,12 @@ def adopt(
     supervisor = Supervisor(folder / "logs", instance.scenario.emulation.timeout)
     controller = Controller(supervisor, scratch, port)
     shaper = Shaper(fabric, [], instance.scenario.emulation.mtu)  # the links are shaped as their owner chose
-    rig = Rig(instance, fabric, shaper, supervisor, OpenVSwitch(supervisor), controller, Progress())
+    rig = RunningNetwork(
+        instance, fabric, shaper, supervisor, OpenVSwitch(supervisor), controller, Progress()
+    )
     try:
         rig.start(scratch)
-        return Bench(rig, folder, planner)
+        return SchemeRunner(rig, folder, planner)
     except BaseException:
         rig.close()
         raise

@@ -6,15 +6,15 @@ import resource
 import time
 from pathlib import Path
 
-from testbed.lab.bench import Bench
-from testbed.lab.control import Controller
-from testbed.lab.daemons import Supervisor, run_tool
-from testbed.lab.events import Planner
-from testbed.lab.fabric import build_fabric
-from testbed.lab.hosts import silence_ipv6
-from testbed.lab.openvswitch import RUN_FOLDER, OpenVSwitch, choose_datapath
-from testbed.lab.rig import Rig
-from testbed.lab.shaping import Shaper, is_shaped, possible_shapes
+from testbed.lab.deploy.events import Planner
+from testbed.lab.network.fabric import build_fabric
+from testbed.lab.network.hosts import silence_ipv6
+from testbed.lab.network.openvswitch import RUN_FOLDER, OpenVSwitch, choose_datapath
+from testbed.lab.network.shaping import Shaper, is_shaped, possible_shapes
+from testbed.lab.processes.controller import Controller
+from testbed.lab.processes.daemons import Supervisor, run_tool
+from testbed.lab.running_network import RunningNetwork
+from testbed.lab.scheme_runner import SchemeRunner
 from testbed.model.instance import Instance
 from testbed.model.progress import Progress
 from topologies.graph import Link
@@ -25,7 +25,7 @@ _ROUNDING = 0.01
 
 def assemble(
     instance: Instance, folder: Path, progress: Progress, planner: Planner, all_veth: bool = False
-) -> tuple[Bench, dict[str, str]]:
+) -> tuple[SchemeRunner, dict[str, str]]:
     """Returns the lab, and the versions of what it runs on."""
     start, network, emulation = time.perf_counter(), instance.network, instance.scenario.emulation
     progress.update("starting the lab", 0, None)
@@ -49,9 +49,11 @@ def assemble(
         network, datapath, emulation.mtu, needs_veth, lambda words: ovs.tool(words, supervisor.start_timeout)
     )
     controller = Controller(supervisor, RUN_FOLDER, OPENFLOW_PORT)
-    rig = Rig(instance, fabric, Shaper(fabric, shapes, emulation.mtu), supervisor, ovs, controller, progress)
+    rig = RunningNetwork(
+        instance, fabric, Shaper(fabric, shapes, emulation.mtu), supervisor, ovs, controller, progress
+    )
     rig.start(RUN_FOLDER)
-    bench = Bench(rig, folder, planner)
+    bench = SchemeRunner(rig, folder, planner)
     progress.say(
         f"lab: {len(fabric.switches)} switches and {len(fabric.hosts)} hosts up in "
         f"{time.perf_counter() - start:.1f} s ({datapath} datapath, MTU {emulation.mtu}, scale {rig.scale:g})"

@@ -13,11 +13,11 @@ import numpy as np
 from testbed.bootstrap.machine import PROMPT_TOOLS, install_advice, missing_tools, require_lab
 from testbed.cache.bodies import MEMORY
 from testbed.coding.codes import make_code
-from testbed.lab.addresses import MAX_ITEMS
-from testbed.lab.daemons import LabError
+from testbed.inputs.units import format_size
+from testbed.lab.network.addresses import MAX_ITEMS
+from testbed.lab.processes.daemons import LabError
 from testbed.model.arrays import Ints
 from testbed.model.instance import Instance
-from topologies.files.units import format_size
 
 MAX_SWITCHES = 1000
 MAX_RULES = 2_000_000  # above this, a station gets rules only for the items that its users want

@@ -9,8 +9,8 @@ import traceback
 from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING, Any
 
+from testbed.errors import CellcacheError
 from testbed.model.progress import Progress
-from topologies.files.errors import CellcacheError
 
 if TYPE_CHECKING:
     from testbed.model.plan import Plan
@@ -59,7 +59,7 @@ def _serve(channel: Connection, caller: _Caller) -> None:
         if command == "measure":
             caller.send("result", bench.measure(plan))
         else:
-            from testbed.lab.prompt import converse
+            from testbed.lab.shell.prompt import converse
 
             caller.send("result", converse(bench, plan, script, lambda: caller.ask("clear")))
 

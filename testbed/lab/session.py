@@ -13,16 +13,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from testbed.bootstrap.machine import require_lab
-from testbed.lab.daemons import PACKAGE_ROOT, LabError
+from testbed.errors import CellcacheError
+from testbed.lab.processes.daemons import PACKAGE_ROOT, LabError
 from testbed.model.instance import Instance
 from testbed.model.outcome import Outcome
-from testbed.model.output import write_text
 from testbed.model.plan import Plan
 from testbed.model.progress import Progress
-from topologies.files.errors import CellcacheError
+from testbed.output import write_text
 
 if TYPE_CHECKING:
-    from testbed.lab.events import Planner
+    from testbed.lab.deploy.events import Planner
 
 UNSHARE = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
 _LAST_WORDS = 10.0  # seconds

@@ -7,9 +7,9 @@ from numbers import Real
 
 import numpy as np
 
+from testbed.errors import InputError
 from testbed.model.problem import Problem
 from testbed.model.settings import SolverSettings
-from topologies.files.errors import InputError
 
 MOST_BYTES = 2**62  # in the whole catalogue, so that sums of sizes are exact
 MOST_COST = 1e100
@@ -24,7 +24,7 @@ def check_settings(settings: SolverSettings) -> None:
     if seconds is not None and not (isinstance(seconds, Real) and 0 < seconds <= math.inf):
         raise InputError(f"the time limit is a number of seconds above 0, not {seconds!r}")
     if settings.backend != "HiGHS":
-        from testbed.placement.backends import backend_name
+        from testbed.placement.exact.backends import backend_name
 
         backend_name(settings.backend)
 

@@ -9,11 +9,11 @@ from fractions import Fraction
 import numpy as np
 
 from testbed.model.arrays import Floats
+from testbed.placement.decomposition.column_generation import NOISE, Round, price_rounds
+from testbed.placement.decomposition.item_subproblems import Pricer
+from testbed.placement.decomposition.vertex import vertex_parts
 from testbed.placement.objective import Objective
-from testbed.placement.prices import NOISE, Round, price_rounds
-from testbed.placement.pricing import Pricer
 from testbed.placement.search import Incumbent, Search
-from testbed.placement.vertex import vertex_parts
 
 DEFAULT_GAP = 1e-4
 OPTIMAL_GAP = 1e-6

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from testbed.placement.dive import dive_repeatedly
-from testbed.placement.knapsack import pack
+from testbed.placement.decomposition.column_generation import Round, first_prices, price_rounds
+from testbed.placement.decomposition.item_subproblems import Choices, Pricer
+from testbed.placement.decomposition.vertex import vertex_parts
+from testbed.placement.heuristics.dive import dive_repeatedly
+from testbed.placement.heuristics.knapsack import pack
+from testbed.placement.heuristics.refill import savings, sweep
 from testbed.placement.objective import Held
-from testbed.placement.prices import Round, first_prices, price_rounds
-from testbed.placement.pricing import Choices, Pricer
-from testbed.placement.refill import savings, sweep
 from testbed.placement.search import Incumbent, Search
-from testbed.placement.vertex import vertex_parts
 
 DEFAULT_GAP = 1e-3
 IP_SECONDS = 60.0  # of exact search, when neither a gap nor a time limit is asked for
@@ -50,7 +50,7 @@ def solve_fptas(search: Search) -> None:
 def _search_exactly(search: Search, pricer: Pricer, choices: Choices, bounded: bool) -> None:
     if search.done:
         return
-    from testbed.placement.finish import finish  # most solves never need PuLP
+    from testbed.placement.exact.exact_search import finish  # most solves never need PuLP
 
     if bounded:
         search.allow_only(IP_SECONDS)

@@ -8,11 +8,11 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike
 
+from testbed.errors import InputError
 from testbed.model.arrays import Floats, Ints
 from testbed.model.placement import Placement
 from testbed.model.problem import Problem
 from testbed.model.routing import station_shares
-from topologies.files.errors import InputError
 
 # A part such as 1/3 has no exact float, so partial items are forgiven their last bits. Whole ones never are.
 FLOAT_ROUNDING = 1 - Fraction(1, 2**50)

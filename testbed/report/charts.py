@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
+from testbed.formatting import shortened
 from testbed.report.markup import Markup, div, tag
-from testbed.report.text import shortened
 
 SCHEME_COLOURS = {
     "lru": "#6b778d",

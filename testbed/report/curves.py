@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from testbed.report.charts import Series
-from testbed.report.files import Document
+from testbed.results.files import Document
 
 
 @dataclass(frozen=True)

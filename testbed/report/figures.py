@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
 
-from testbed.model.output import writing
+from testbed.output import writing
 from testbed.report.charts import DASHES, SCHEME_COLOURS, Series
 from testbed.report.curves import FIGURES, PARTS, figure_series
-from testbed.report.files import Document
+from testbed.results.files import Document
 
 NAMES = {
     "lru": "LRU",

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from testbed.report.files import Document
-from testbed.report.metrics import scheme_metrics
-from testbed.report.text import MISSING, counted, percent, quantity
+from testbed.formatting import MISSING, counted, percent, quantity
+from testbed.results.files import Document
+from testbed.results.metrics import scheme_metrics
 
 EVENT_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "at": ("at request", "{:,}".format),

@@ -6,7 +6,7 @@ import html
 from collections.abc import Iterable, Sequence
 from importlib import resources
 
-from testbed.report.text import printable
+from testbed.formatting import printable
 
 # The page runs no script and loads nothing, whatever a label holds.
 POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"

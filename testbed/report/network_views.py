@@ -7,11 +7,11 @@ import math
 import numpy as np
 from rich.cells import cell_len
 
+from testbed.formatting import percent, quantity, shortened
 from testbed.report.charts import drawing
-from testbed.report.files import Document
 from testbed.report.layout import node_places
 from testbed.report.markup import Markup, tag
-from testbed.report.text import percent, quantity, shortened
+from testbed.results.files import Document
 
 SOURCE_COLOURS = {"local": "var(--local)", "peer": "var(--peer)", "origin": "var(--origin)"}
 WIDTH, MARGIN = 580, 38

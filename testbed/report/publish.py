@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from testbed.model.output import write_text
-from testbed.report.files import Document, read_json, write_csv
+from testbed.errors import InputError
+from testbed.output import write_text
 from testbed.report.run_page import run_page
 from testbed.report.study_pages import paper_page, sweep_page
-from topologies.files.errors import InputError
+from testbed.results.files import Document, read_json, write_csv
 
 STATISTICS = ("scheme", "metric", "n", "mean", "ci95_low", "ci95_high")
 

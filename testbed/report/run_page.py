@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from testbed.formatting import MISSING, percent, quantity
 from testbed.report import findings
 from testbed.report.charts import (
     Segment,
@@ -15,11 +16,10 @@ from testbed.report.charts import (
     linear_axis,
     logarithmic_axis,
 )
-from testbed.report.files import Document
 from testbed.report.markup import Markup, banner, card, div, listing, page, table, tag
 from testbed.report.network_views import SOURCE_COLOURS
 from testbed.report.scheme_panels import scheme_tabs
-from testbed.report.text import MISSING, percent, quantity
+from testbed.results.files import Document
 
 ENERGY_COLOURS = {
     "radio": "var(--radio)",

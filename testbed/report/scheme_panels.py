@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from testbed.formatting import quantity, shortened
 from testbed.report.charts import Segment, bar, legend
-from testbed.report.files import Document
 from testbed.report.markup import Markup, card, div, table, tabs, tag
 from testbed.report.network_views import MOST_STATIONS, SOURCE_COLOURS, NetworkMap, traffic_matrix
-from testbed.report.text import quantity, shortened
+from testbed.results.files import Document
 
 STORE_PARTS = {
     "sole_bytes": ("the only copy", "var(--local)"),

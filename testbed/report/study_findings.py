@@ -5,9 +5,9 @@ from __future__ import annotations
 import statistics
 from collections.abc import Callable
 
+from testbed.formatting import MISSING, counted, percent, quantity
 from testbed.report.curves import FIGURES, PARTS
-from testbed.report.files import Document
-from testbed.report.text import MISSING, counted, percent, quantity
+from testbed.results.files import Document
 
 SWEEP_COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "energy_j": ("energy\ntotal", lambda value: quantity(value, "J")),

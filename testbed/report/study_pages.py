@@ -5,13 +5,13 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Sequence
 
+from testbed.formatting import percent, quantity
 from testbed.report import findings, study_findings
 from testbed.report.charts import Axis, Series, line_chart, linear_axis
 from testbed.report.curves import FIGURES, PARTS, figure_series, mean_series
-from testbed.report.files import Document
 from testbed.report.markup import Markup, banner, card, div, listing, page, table, tabs, tag
 from testbed.report.run_page import run_sections
-from testbed.report.text import percent, quantity
+from testbed.results.files import Document
 
 
 def _joules(value: float) -> str:

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from rich.cells import cell_len
 from rich.console import Console
 
+from testbed.formatting import printable
 from testbed.report import findings, study_findings
-from testbed.report.files import Document
-from testbed.report.text import printable
+from testbed.results.files import Document
 
 STYLES = {"valid": "bold green", "invalid": "bold red", "incomplete": "bold yellow", "simulated": "bold"}
 GAP = "  "

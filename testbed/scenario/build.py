@@ -6,6 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import replace
 from pathlib import Path
 
+from testbed.inputs.demand import read_demand
+from testbed.inputs.labels import Labels
+from testbed.inputs.trace.read import check_catalogue
+from testbed.inputs.units import format_size
 from testbed.model.arrays import Ints
 from testbed.model.demand import Workload
 from testbed.model.instance import Instance
@@ -16,11 +20,7 @@ from testbed.scenario.network import build_network
 from testbed.scenario.rewards import build_rewards
 from testbed.scenario.stations import build_capacities, checked_events
 from testbed.workload import synthetic
-from testbed.workload.demand import read_demand
-from testbed.workload.replay import trace_workload
-from testbed.workload.trace import check_catalogue
-from topologies.files.labels import Labels
-from topologies.files.units import format_size
+from testbed.workload.from_trace import trace_workload
 
 
 def build_instance(scenario: Scenario, progress: Progress | None = None) -> Instance:

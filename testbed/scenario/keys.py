@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import types
 import typing
 from collections.abc import Callable, Collection
@@ -12,8 +11,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from topologies.files import limits, units
-from topologies.files.errors import InputError, located, quoted, suggestion
+from testbed.errors import InputError, located, quoted, suggestion
+from testbed.inputs import limits, units
+from testbed.inputs.toml_document import key_name
 from topologies.generators import KINDS
 
 Rule = Callable[[Any], Any]
@@ -30,10 +30,6 @@ ACTIONS = {
 }
 ROLES = ("time", "date", "station", "client", "item", "size", "rate", "method", "status")
 OTHER_STATIONS = "default"  # in a table by station, the value of those that it does not name
-
-
-def key_name(written: str) -> str:
-    return re.sub(r"[-\s]+", "_", written.strip().lower())
 
 
 @cache

@@ -7,19 +7,18 @@ from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
 
+from testbed.errors import InputError, located, quoted, suggestion
+from testbed.inputs.toml_document import Document, key_name, parse_value
 from testbed.model.settings import Event, Scenario
 from testbed.scenario import sources
-from testbed.scenario.document import Document, parse_value
 from testbed.scenario.keys import (
     ACTIONS,
     OTHER_STATIONS,
-    key_name,
     key_types,
     plain_type,
     resolve_path,
     rule_for,
 )
-from topologies.files.errors import InputError, located, quoted, suggestion
 
 FORMAT = 1
 

@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from testbed.errors import InputError, quoted
+from testbed.inputs import limits
+from testbed.inputs.labels import Labels
+from testbed.inputs.topology.generated import generated_topology
+from testbed.inputs.topology.named import named_topology
+from testbed.inputs.topology.read import read_topology
 from testbed.model.network import Network, node_distances
 from testbed.model.settings import Scenario, TopologySettings
 from testbed.scenario.stations import placed
-from topologies.files import limits
-from topologies.files.errors import InputError, quoted
-from topologies.files.labels import Labels
-from topologies.generators import generate
 from topologies.graph import Backhaul, Link
-from topologies.named import named_topology
-from topologies.read import read_topology
 
 
 def load_backhaul(settings: TopologySettings) -> Backhaul:
@@ -23,7 +23,7 @@ def load_backhaul(settings: TopologySettings) -> Backhaul:
         return read_topology(settings.file, settings.nearest, settings.center)
     if settings.name is not None:
         return named_topology(settings.name)
-    return generate(settings.kind, settings.size)
+    return generated_topology(settings.kind, settings.size)
 
 
 def build_network(scenario: Scenario) -> Network:

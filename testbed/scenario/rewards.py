@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
+from testbed.errors import InputError, quoted
+from testbed.inputs.files.header import Layout, find_header
+from testbed.inputs.files.table import Row, Table
+from testbed.inputs.files.text import first_lines
+from testbed.inputs.labels import Labels
+from testbed.inputs.trace.formats.tables import STATION_NAMES
+from testbed.inputs.units import parse_number
 from testbed.model.arrays import Floats
 from testbed.model.settings import Scenario
 from testbed.scenario.stations import by_station, placed
-from testbed.workload.tables import STATION_NAMES
-from topologies.files.errors import InputError, quoted
-from topologies.files.header import Layout, find_header
-from topologies.files.labels import Labels
-from topologies.files.table import Row, Table
-from topologies.files.text import first_lines
-from topologies.files.units import parse_number
 
 KINDS = ("local", "peer", "origin")
 BY_SOURCE = Layout(

@@ -8,12 +8,12 @@ from typing import TypeVar
 
 import numpy as np
 
+from testbed.errors import InputError, listed, located, quoted
+from testbed.inputs.labels import Labels
 from testbed.model.arrays import Ints
 from testbed.model.network import Network
 from testbed.model.settings import Event, Scenario
 from testbed.scenario.keys import OTHER_STATIONS
-from topologies.files.errors import InputError, listed, located, quoted
-from topologies.files.labels import Labels
 
 Value = TypeVar("Value", int, float)
 

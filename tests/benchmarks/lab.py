@@ -13,15 +13,15 @@ from pathlib import Path
 
 from testbed.cache.client import new_socket
 from testbed.experiment.plans import make_plan
-from testbed.lab.addresses import item_address
+from testbed.inputs.topology.named import named_topology
 from testbed.lab.assembly import assemble
-from testbed.lab.openvswitch import OpenVSwitch
+from testbed.lab.network.addresses import item_address
+from testbed.lab.network.openvswitch import OpenVSwitch
 from testbed.lab.session import UNSHARE
 from testbed.model.progress import Progress
 from testbed.scenario.build import build_instance
 from testbed.scenario.load import load_scenario
 from tests.benchmarks import lab_peers
-from topologies.named import named_topology
 
 ROUNDS = "7"
 PEER = [sys.executable, "-m", "tests.benchmarks.lab_peers"]

@@ -7,7 +7,7 @@ import numpy as np
 import pulp
 
 from testbed.model.settings import SolverSettings
-from testbed.placement.export import full_model
+from testbed.placement.exact.export import full_model
 from testbed.placement.integer import DEFAULT_GAP
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from testbed.experiment.plans import make_plan
 from testbed.model.outcome import Outcome
 from testbed.model.progress import Progress
-from testbed.report.folder import ResultsFolder
+from testbed.results.folder import ResultsFolder
 from testbed.scenario.build import build_instance
 from testbed.scenario.load import load_scenario
 from testbed.simulation.predict import predict

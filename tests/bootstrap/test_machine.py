@@ -7,8 +7,8 @@ import pytest
 
 from testbed.bootstrap import machine
 from testbed.cli.main import main
+from testbed.errors import CellcacheError
 from tests.bootstrap.support import ROOT, plain_environment, run
-from topologies.files.errors import CellcacheError
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from testbed.coding import raptor, striped
 from testbed.coding.codes import CODES, decodable, make_code
+from testbed.errors import InputError
 from tests.coding import slow_codes
-from topologies.files.errors import InputError
 
 ROOT = Path(__file__).resolve().parents[2]
 each_code = pytest.mark.parametrize("name", CODES)

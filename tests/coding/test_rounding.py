@@ -10,9 +10,9 @@ from testbed.coding import rounding
 from testbed.coding.rounding import round_to_chunks
 from testbed.model.placement import Placement
 from testbed.model.problem import Problem
-from testbed.placement.schemes import solve
 from testbed.scenario.build import build_instance
 from testbed.scenario.load import load_scenario
+from testbed.schemes.placements import solve
 
 
 def make_problem(rates, sizes, capacities, hops=None, rewards=None):

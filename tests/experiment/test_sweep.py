@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from testbed.errors import InputError
 from testbed.experiment.grid import grid, parse_variations
 from testbed.experiment.intervals import interval
 from testbed.experiment.point import Point, file_digest
 from testbed.scenario.load import load_scenario
-from topologies.files.errors import InputError
 
 ROOT = Path(__file__).resolve().parents[2]
 PROBE = "tests.experiment.probe:scheme"

@@ -8,8 +8,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from testbed.lab.daemons import PACKAGE_ROOT, Supervisor
-from testbed.lab.openvswitch import OpenVSwitch
+from testbed.lab.network.openvswitch import OpenVSwitch
+from testbed.lab.processes.daemons import PACKAGE_ROOT, Supervisor
 from testbed.lab.session import UNSHARE
 
 # Mininet raises machine-wide limits when it starts, so those under /proc/sys are made read-only.

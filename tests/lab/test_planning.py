@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from testbed.coding.codes import decodable
-from testbed.lab.daemons import LabError
+from testbed.lab.deploy.fill_caches import staged
+from testbed.lab.deploy.redirects import Contents, Steerer
 from testbed.lab.preflight import Room, check_fit, choose_scale
-from testbed.lab.steering import Contents, Steerer
-from testbed.lab.stocking import staged
+from testbed.lab.processes.daemons import LabError
 from testbed.scenario.build import build_instance
 from testbed.scenario.load import load_scenario
 

@@ -5,9 +5,10 @@ import pulp
 import pytest
 
 from testbed.api import InputError, evaluate, make_problem, solve
+from testbed.inputs.placement_file import read_placement
 from testbed.model.settings import EnergySettings
-from testbed.placement.export import export_model
-from testbed.placement.files import placement_document, read_placement
+from testbed.placement.exact.export import export_model
+from testbed.results.placement_file import placement_document
 from tests.placement.reference import awkward_problem, textbook
 
 PROBLEM = make_problem(

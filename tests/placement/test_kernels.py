@@ -12,9 +12,9 @@ from scipy.optimize import linprog
 
 import testbed
 from testbed.api import load_problem, make_problem, solve
-from testbed.placement.knapsack import pack
+from testbed.placement.decomposition.item_subproblems import Pricer
+from testbed.placement.heuristics.knapsack import pack
 from testbed.placement.objective import Objective
-from testbed.placement.pricing import Pricer
 
 
 def best_packing(profits, sizes, room):

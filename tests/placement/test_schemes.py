@@ -6,7 +6,7 @@ import pytest
 from testbed.api import InputError, load_problem, make_problem, solve
 from testbed.model.progress import Progress
 from testbed.model.settings import SolverSettings
-from testbed.placement import schemes
+from testbed.schemes import placements as schemes
 from tests.placement.reference import (
     awkward_problem,
     brute_force,
@@ -214,7 +214,7 @@ def test_a_larger_epsilon_does_less_work(monkeypatch):
 
 def test_an_unasked_search_gives_up_honestly_and_an_asked_one_goes_on(monkeypatch):
     problem, heard = lumpy_problem(), Heard()
-    monkeypatch.setattr("testbed.placement.finish.BOUNDED_CORE", 0)
+    monkeypatch.setattr("testbed.placement.exact.exact_search.BOUNDED_CORE", 0)
     unasked, asked = schemes.solve(problem, "ip", SolverSettings(), heard), solve(problem, gap=0.001)
     assert unasked.status == "stopped_early"
     assert "solver.gap" in heard.lines[-1]

@@ -12,10 +12,10 @@ import pytest
 
 from testbed.experiment.plans import make_plan
 from testbed.model.progress import Progress
-from testbed.report.folder import ResultsFolder
+from testbed.results.folder import ResultsFolder
 from testbed.scenario.build import build_instance
 from testbed.scenario.load import load_scenario
-from tests.report.measured import AWKWARD, measured
+from tests.results.measured import AWKWARD, measured
 from tests.simulation.small import line_instance, placed
 
 FLAGS = [

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
+from testbed.errors import InputError
 from testbed.model.progress import Progress
 from testbed.model.settings import Event
 from testbed.scenario.build import build_instance
 from testbed.scenario.load import load_scenario
-from topologies.files.errors import InputError
 from topologies.graph import Link
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from testbed.errors import InputError
 from testbed.model.settings import Event, Scenario
 from testbed.scenario.keys import key_types, rule_for
 from testbed.scenario.load import load_scenario, scenario_toml
-from topologies.files.errors import InputError
 
 FULL = """format = 1
 seed = 7

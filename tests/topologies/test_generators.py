@@ -1,8 +1,9 @@
 import networkx as nx
 import pytest
 
-from topologies.files.errors import InputError
-from topologies.generators import KINDS, generate
+from testbed.errors import InputError
+from testbed.inputs.topology.generated import generated_topology
+from topologies.generators import KINDS
 
 
 def graph_of(backhaul):
@@ -22,13 +23,13 @@ def graph_of(backhaul):
     ],
 )
 def test_shapes(kind, expected):
-    assert nx.is_isomorphic(graph_of(generate(kind, 8)), expected)
+    assert nx.is_isomorphic(graph_of(generated_topology(kind, 8)), expected)
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 7])
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_size_is_a_simple_connected_graph(kind, size):
-    backhaul = generate(kind, size)
+    backhaul = generated_topology(kind, size)
     graph = graph_of(backhaul)
     assert backhaul.stations == tuple(f"s{number + 1}" for number in range(size))
     assert nx.is_connected(graph) and not nx.number_of_selfloops(graph)
@@ -41,4 +42,4 @@ def test_every_size_is_a_simple_connected_graph(kind, size):
 )
 def test_refusals(kind, size, cause):
     with pytest.raises(InputError, match=cause):
-        generate(kind, size)
+        generated_topology(kind, size)

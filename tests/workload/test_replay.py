@@ -3,10 +3,10 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from testbed.errors import InputError
+from testbed.inputs.clients import hashed_station
 from testbed.scenario.build import build_instance
 from testbed.scenario.load import load_scenario, scenario_toml
-from testbed.workload.clients import hashed_station
-from topologies.files.errors import InputError
 
 TRACE = "time,station,item,size\n10,s1,a,5\n11,s2,b,7\n12,s1,a,5\n14,s2,c,9\n17,s1,b,7\n"
 

@@ -1,0 +1,1 @@
+"""Turns a file's bytes into text and tables, whatever its compression, encoding and delimiter."""

@@ -1,0 +1,157 @@
+"""Finds a table's header below any title: its delimiter, and which column plays which role."""
+
+from __future__ import annotations
+
+import csv
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from testbed.errors import InputError, listed, quoted, suggestion
+from testbed.inputs.units import is_unit, split_quantity
+
+DELIMITERS = ",;\t| "
+TITLE_LINES = 100  # how far down a header is looked for
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A kind of table."""
+
+    example: str  # a header to show in messages
+    # For each role, a pattern of column names (small letters, words joined by _); earlier ones are preferred.
+    names: Mapping[str, str]
+    required: tuple[str, ...]
+    numeric: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Header:
+    lines: int  # how many lines come before the data
+    delimiter: str
+    cells: Sequence[str]  # empty names when the table has no header
+    columns: dict[str, int]
+    units: dict[str, str] = field(default_factory=dict)  # by role, as in `size (MB)`
+
+
+def find_header(
+    lines: Sequence[str], layout: Layout, mapped: Mapping[str, str] | None = None
+) -> Header | None:
+    """`mapped` gives roles their columns, by name or by number from 1."""
+    for number, delimiter, cells in _candidates(lines):
+        header = _as_header(number, delimiter, cells, layout, mapped or {})
+        complete = all(role in header.columns for role in (*layout.required, *(mapped or ())))
+        # Column numbers fit any line that is long enough, so the rows must bear them out.
+        if complete and (not _by_number(mapped) or _holds_numbers(lines, header, layout.numeric[0])):
+            return header
+    return None
+
+
+def _by_number(mapped: Mapping[str, str] | None) -> bool:
+    return bool(mapped) and all(column.isdecimal() for column in (mapped or {}).values())
+
+
+def _holds_numbers(lines: Sequence[str], header: Header, role: str) -> bool:
+    rows = [_split(line, header.delimiter) for line in lines[header.lines :][:20] if line.strip()]
+    cells = ["".join(row[header.columns[role] :][:1]).strip() for row in rows]
+    return sum(bool(split_quantity(cell)) or cell == "-" for cell in cells) >= len(rows) / 2
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    return next(csv.reader([line[:20_000].replace("\0", "")], delimiter=delimiter, skipinitialspace=True), [])
+
+
+def missing_header(
+    lines: Sequence[str], layouts: Sequence[Layout], mapped: Mapping[str, str] | None = None
+) -> InputError:
+    """Why `find_header` found nothing, for the layout that comes closest."""
+    headers = [
+        (_as_header(*candidate, layout, mapped or {}), layout)
+        for layout in layouts
+        for candidate in _candidates(lines)
+    ]
+    best, layout = max(headers, key=lambda pair: len(pair[0].columns), default=(None, layouts[0]))
+    if best is None or not best.columns:
+        return InputError(f"no line is a header that names the columns, such as {layout.example}")
+    role = next((role for role in (*(mapped or ()), *layout.required) if role not in best.columns), None)
+    if role is None:
+        return InputError(f"the column taken for the {layout.numeric[0]} holds no numbers")
+    wanted = (mapped or {}).get(role, role)
+    if wanted.isdecimal():
+        return InputError(
+            f"the {role} is mapped to column {wanted}, but the columns are 1 to {len(best.cells)}"
+        )
+    return InputError(
+        f"the header in line {best.lines} has no column {quoted(wanted)}{suggestion(wanted, best.cells)}: "
+        f"it has {listed(best.cells, 12)}, and a usual one is {layout.example}"
+    )
+
+
+def _candidates(lines: Sequence[str]) -> Iterator[tuple[int, str, list[str]]]:
+    for delimiters in (DELIMITERS[:-1], " "):  # a title's words are parted by spaces too
+        for number, line in enumerate(lines[:TITLE_LINES], 1):
+            comment = line.lstrip().startswith("#")
+            line = re.sub(r"^\s*#\s*(fields:\s*)?", "", line, flags=re.I)
+            for delimiter in sorted(delimiters, key=line.count, reverse=True):
+                cells = _split(line, delimiter)
+                if len(cells) > 1 and (not comment or _heads_rows(lines[number:], delimiter, len(cells))):
+                    yield number, delimiter, [cell.strip() for cell in cells]
+
+
+def _heads_rows(below: Sequence[str], delimiter: str, width: int) -> bool:
+    """Whether a comment is itself the header, and not a remark above one."""
+    line = next((line for line in below if line.strip()), "#")
+    return not line.startswith("#") and len(_split(line, delimiter)) == width
+
+
+def _as_header(
+    number: int, delimiter: str, cells: list[str], layout: Layout, mapped: Mapping[str, str]
+) -> Header:
+    readings = [_readings(cell) for cell in cells]
+    columns: dict[str, int] = {}
+    units = {}
+    for role, column in mapped.items():
+        names = [cell.casefold() for cell in cells]
+        if column.casefold() in names and not column.isdecimal():
+            columns[role] = names.index(column.casefold())
+        elif column.isdecimal() and len(column) < 6 and 1 <= int(column) <= len(cells):
+            columns[role] = int(column) - 1
+        else:
+            continue
+        units[role] = readings[columns[role]][-1][1]
+    numbers = [cells[columns[role]] for role in layout.numeric if role in columns]
+    if _by_number(mapped) and any(split_quantity(cell) or cell == "-" for cell in numbers):
+        return Header(number - 1, delimiter, [""] * len(cells), columns)
+
+    # Most candidates are not headers, and may be very wide: sift their cells once.
+    known = re.compile("|".join(" ".join(layout.names.values()).split()))
+    sifted = [
+        (index, *pair) for index, pairs in enumerate(readings) for pair in pairs if known.fullmatch(pair[0])
+    ]
+    for role, patterns in layout.names.items():
+        for pattern in patterns.split() if role not in mapped else ():
+            found = [
+                (index, unit)
+                for index, name, unit in sifted
+                if index not in columns.values() and re.fullmatch(pattern, name)
+            ]
+            if found:
+                columns[role], units[role] = found[0]
+                break
+    return Header(number, delimiter, cells, columns, units)
+
+
+@lru_cache(maxsize=4096)
+def _readings(cell: str) -> list[tuple[str, str]]:
+    """The ways to take a column's name as a name and a unit: `Size (MB)`, `size_mb`, `sizeMB`."""
+    cell = unicodedata.normalize("NFKC", cell[:200])
+    unit = ""
+    if bracket := re.fullmatch(r"(.+?)\s*[(\[]\s*(?:in )?(.*?)\s*[)\]]", cell):
+        cell, unit = bracket.groups()
+    words = re.findall(r"[^\W_]+(?:/s\b)?|%", re.sub(r"(?<=[a-z])(?=[A-Z])(?!B\b)", " ", cell))
+    readings = [(words, unit)]
+    if not unit and len(words) > 1 and is_unit(words[-1]):
+        readings.append((words[: -2 if words[-2].lower() == "in" else -1], words[-1]))
+    return [("_".join(name).lower(), unit) for name, unit in readings]

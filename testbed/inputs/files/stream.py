@@ -1,0 +1,134 @@
+"""A file's bytes in blocks, decompressed according to their content and not their name."""
+
+from __future__ import annotations
+
+import bz2
+import gzip
+import lzma
+import os
+import re
+import stat
+import zlib
+from collections.abc import Callable, Generator, Iterator
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO
+
+from testbed.errors import InputError, suggestion
+from testbed.inputs import limits
+from testbed.inputs.units import format_size
+
+BLOCK_BYTES = 1 << 17  # small enough that the objects parsed from a block stay in the processor's cache
+COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd")
+
+OnProgress = Callable[[int, int], None]  # bytes of the file read so far, and in all
+
+_CONTAINERS = (
+    (rb"PK\x03\x04", "a zip archive or a workbook (.xlsx, .ods): unpack it, or save the sheet as CSV"),
+    (rb"\xd0\xcf\x11\xe0", "an Excel workbook: save the sheet as CSV"),
+    (rb"(?s).{257}ustar[\0 ]", "a tar archive: unpack it, and name one of its files"),
+    (rb"\x1f\x9d\x90", "compressed with `compress` (.Z): unpack it with `gzip -d`"),
+    (rb"\x1f\x8b\x08\x00|\xfd7zXZ\0", "compressed twice: unpack it once"),
+    (rb"%PDF-", "a PDF document"),
+    (rb"PAR1\x15", "a Parquet file: export it as CSV"),
+    (rb"version https://git-lfs", "a Git LFS pointer, not the data: run `git lfs pull`"),
+    (rb"(?i)\s*<(!doctype html|html)", "a web page, not the data: download the raw file"),
+)
+
+
+def content_suffix(path: Path) -> str:
+    """The suffix of what the file holds: `.csv` for `a.CSV.gz`."""
+    return (path.with_suffix("") if path.suffix.lower() in COMPRESSED_SUFFIXES else path).suffix.lower()
+
+
+def read_blocks(
+    path: Path, most: int = limits.STREAM_BYTES, on_progress: OnProgress | None = None
+) -> Generator[bytes, None, None]:
+    with _open(path) as file:
+        stored, total = os.fstat(file.fileno()).st_size, 0
+        try:
+            for block in _decompressed(file):
+                if not total:
+                    _refuse_containers(block, path)
+                total += len(block)
+                if max(total, stored) > most:
+                    raise InputError(f"holds more than {format_size(most)}, the limit for such a file", path)
+                if total > max(limits.DOCUMENT_BYTES, limits.EXPANSION * file.tell()):
+                    raise InputError(
+                        f"expands more than {limits.EXPANSION:,} times, which is the limit", path
+                    )
+                if on_progress:
+                    on_progress(file.tell(), stored)
+                yield block
+        except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+            raise InputError(f"is damaged or cut short ({error})", path) from None
+
+
+def first_block(path: Path) -> bytes:
+    blocks = read_blocks(path)
+    try:
+        return next(blocks, b"")
+    finally:
+        blocks.close()
+
+
+def _open(path: Path) -> BinaryIO:
+    try:
+        mode = path.stat().st_mode
+        if stat.S_ISREG(mode):
+            return path.open("rb")
+    except FileNotFoundError:
+        beside = os.listdir(path.parent) if os.access(path.parent, os.R_OK) else []
+        raise InputError("no such file" + suggestion(path.name, beside), path) from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read ({getattr(error, 'strerror', error)})", path) from None
+    # A file is opened twice, to tell its format and to read it, so a pipe would lose its start.
+    raise InputError(f"is a {'folder' if stat.S_ISDIR(mode) else 'pipe or device'}, not a file", path)
+
+
+def _refuse_containers(head: bytes, path: Path) -> None:
+    for signature, what in _CONTAINERS:
+        if re.match(signature, head):
+            raise InputError(f"is {what}", path)
+
+
+def _decompressed(file: BinaryIO) -> Iterator[bytes]:
+    magic = file.read(10)
+    file.seek(0)
+    if re.match(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", magic):
+        return _zstandard_blocks(file)
+    read: Callable[[int], bytes] = file.read
+    if magic.startswith(b"\x1f\x8b\x08"):
+        read = gzip.GzipFile(fileobj=file).read
+    elif re.match(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", magic):
+        read = bz2.BZ2File(file).read
+    elif magic.startswith(b"\xfd7zXZ\0"):
+        read = lzma.LZMAFile(file).read  # noqa: SIM115 (it holds nothing but the caller's file)
+    return iter(partial(read, BLOCK_BYTES), b"")
+
+
+def _zstandard_blocks(file: BinaryIO) -> Iterator[bytes]:
+    """Frame by frame, because zstandard's own reader ends quietly on a file that is cut short."""
+    try:
+        import zstandard
+    except ImportError:
+        raise InputError("reading .zst needs the Python package `zstandard`", file.name) from None
+
+    decompressor = zstandard.ZstdDecompressor(max_window_size=1 << 31)
+    frame, block = None, bytearray()
+    try:
+        # Small bites, since four bytes may stand for 128 kB.
+        while bite := file.read(1024):
+            while bite:
+                frame = frame or decompressor.decompressobj()
+                block += frame.decompress(bite)
+                bite, frame = (frame.unused_data, None) if frame.eof else (b"", frame)
+            while len(block) >= BLOCK_BYTES:
+                yield bytes(block[:BLOCK_BYTES])
+                del block[:BLOCK_BYTES]
+    except zstandard.ZstdError as error:
+        raise OSError(str(error)) from None
+    if frame is not None:
+        raise EOFError("it ends inside a frame")
+    if block:
+        yield bytes(block)

@@ -1,0 +1,141 @@
+"""Bytes to text: byte-order marks, UTF-16, Windows-1252 and every kind of line end."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+
+from testbed.errors import InputError, quoted
+from testbed.inputs import limits
+from testbed.inputs.files.stream import OnProgress, read_blocks
+
+UNKNOWN_CODE_PAGE = "the text is not UTF-8, and its code page cannot be told: save the file as UTF-8"
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_WORD = re.compile(r"[A-Za-z\x80-\U0010ffff]+")
+# What text in another code page looks like as Windows-1252: runs of accents, or signs inside words.
+_NOT_WESTERN = re.compile(
+    r"\ufffd|[^\0-\x7f]{4}|^[\xc0-\xff]{2,}$|[A-Za-z][\u0192\u0178\xa3\xa5\xb3\xb9\xbc\xbe]"
+    r"|[\u0192\u2020\u2021\u02c6\u2030\u02dc\u0178\xa2-\xa6\xa8\xac\xaf\xb1\xb3\xb6\xb8\xb9\xbc-\xbe]."
+    r"|[A-Za-z][\u201a\u201d\u201e][a-z]"
+)
+
+
+def read_text(path: Path, notes: list[str] | None = None) -> str:
+    """The whole file, with `\\n` line ends. What had to be assumed is added to `notes`."""
+    blocks = ["".join(_decoded(read_blocks(Path(path), limits.DOCUMENT_BYTES), path))]
+    text = "".join(_legacy_repaired(blocks, path, [] if notes is None else notes))
+    if "\0" in text:
+        raise InputError("is not a text file", path)
+    return text
+
+
+def text_blocks(path: Path, notes: list[str] | None, on_progress: OnProgress | None = None) -> Iterator[str]:
+    """The file in blocks of whole lines, each ending in `\\n`.
+
+    With `notes=None`, bytes that are not UTF-8 stay as lone surrogates: a log may hold any bytes.
+    """
+    blocks = _whole_lines(_decoded(read_blocks(path, on_progress=on_progress), path), path)
+    return blocks if notes is None else _legacy_repaired(blocks, path, notes)
+
+
+def first_lines(path: Path, count: int = 200) -> list[str]:
+    """Enough of the file's start to tell its format; the last line may be cut."""
+    lines = next(_decoded(read_blocks(path), path), "").split("\n", count)[:count]
+    if not any(map(str.strip, lines)):
+        raise InputError("the file is empty", path)
+    return lines
+
+
+def encoding_of(head: bytes) -> str | None:
+    """None when the bytes are not text."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    sample = head[:4096]
+    if b"\0" not in sample:
+        return "utf-8"
+    for encoding, high in (("utf-16-le", sample[1::2]), ("utf-16-be", sample[::2])):
+        if high.count(0) > len(high) / 3 and not re.search("[\0-\x08]", sample.decode(encoding, "ignore")):
+            return encoding
+    # A log that was cut by a crash or a rotation holds a run of zeros, and is still text.
+    rest = head.replace(b"\0", b"")[:4096]
+    return "utf-8" if b"\n" in rest and not re.search(b"[\x01-\x08\x0e-\x19]", rest) else None
+
+
+def _decoded(blocks: Iterator[bytes], path: Path) -> Iterator[str]:
+    head = next(blocks, b"")
+    encoding = encoding_of(head)
+    if encoding is None:
+        raise InputError("is not a text file", path)
+    inner = codecs.getincrementaldecoder(encoding)("surrogateescape" if encoding == "utf-8" else "strict")
+    decoder = io.IncrementalNewlineDecoder(inner, translate=True)
+    try:
+        for block in chain([head], blocks, [b""]):
+            # Files joined with `cat` keep a mark at each seam; DOS ended a file with Ctrl-Z.
+            yield decoder.decode(block, final=not block).replace("\ufeff", "").replace("\x1a", "")
+    except UnicodeDecodeError as error:
+        raise InputError(f"starts as {encoding.upper()} but is damaged ({error.reason})", path) from None
+
+
+def _whole_lines(blocks: Iterable[str], path: Path) -> Iterator[str]:
+    rest, line, blank = "", 1, 0
+    for block in blocks:
+        blank = blank + len(block) if block.isspace() else 0
+        if blank > limits.BLANK_CHARACTERS:
+            raise InputError(f"over the limit of {limits.BLANK_CHARACTERS:,} blanks in a row", path, line)
+        text = rest + block
+        start = 0
+        while len(text) - start > limits.LINE_CHARACTERS:
+            end = text.rfind("\n", start, start + limits.LINE_CHARACTERS + 1)
+            if end < 0:
+                cause = f"the line is longer than {limits.LINE_CHARACTERS:,} characters, which is the limit"
+                raise InputError(cause, path, line + text.count("\n", 0, start))
+            start = end + 1
+        end = text.rfind("\n") + 1
+        rest, line = text[end:], line + text.count("\n")
+        if end:
+            yield text[:end]
+    if rest:
+        yield rest + "\n"
+
+
+def as_western(text: str) -> str | None:
+    """Text that was not UTF-8, read as Windows-1252; None unless that gives Western words."""
+    if not _STRAY_BYTE.search(text):
+        return text
+    if not _STRAY_BYTE.sub(
+        "", text
+    ).isascii():  # partly UTF-8: damaged, or a code page of two-byte characters
+        return None
+    western = text.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+    return None if any(map(_NOT_WESTERN.search, _WORD.findall(western))) else western
+
+
+def _legacy_repaired(blocks: Iterable[str], path: Path, notes: list[str]) -> Iterator[str]:
+    line, noted = 1, False
+    for block in blocks:
+        if not block.isascii() and _STRAY_BYTE.search(block):
+            lines = []
+            for number, text in enumerate(block.split("\n"), line):
+                western = as_western(text)
+                if western is None:
+                    raise InputError(UNKNOWN_CODE_PAGE, path, number)
+                if western != text and not noted:
+                    word = next(word for word in _WORD.findall(western) if not word.isascii())
+                    notes.append(f"not UTF-8, so read as Windows-1252: {quoted(word)} in line {number}")
+                    noted = True
+                lines.append(western)
+            block = "\n".join(lines)
+        line += block.count("\n")
+        yield block

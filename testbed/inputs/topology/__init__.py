@@ -1,0 +1,1 @@
+"""Reads backhaul graphs."""

@@ -1,0 +1,72 @@
+"""A table of links: source,target[,hops,bandwidth,delay,loss]."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+from testbed.errors import InputError, listed, located
+from testbed.inputs import limits
+from testbed.inputs.files.header import Layout
+from testbed.inputs.files.table import Table
+from testbed.inputs.labels import clean_label, folded_label
+from testbed.inputs.topology.builder import GraphBuilder
+from topologies.graph import Backhaul, Link
+
+_END = "(_?(node|id|name|site|station))?"
+LINKS = Layout(
+    example="source,target,hops,bandwidth,delay",
+    names={
+        "source": f"source{_END} src{_END} from{_END} (node|site|station|end)_?[1a] u a",
+        "target": f"target{_END} (dst|dest|destination){_END} to{_END} (node|site|station|end)_?[2b] v b",
+        "hops": "hops? (hop_?count|n_?hops|num_hops)",
+        "bandwidth": "band_?width bw (link_)?speed capacity",
+        "delay": "delay latency",
+        "loss": "(packet_)?loss",
+    },
+    required=("source", "target"),
+    numeric=("hops", "bandwidth", "delay", "loss"),
+)
+
+
+def read_links(path: Path) -> Backhaul:
+    table, graph = Table(path, LINKS), GraphBuilder(path)
+    table.note_unused_columns()
+    graph.notes, graph.skipped = table.notes, table.skipped
+    links = []
+    for row in table:
+        with located(path, row.line):
+            ends = clean_label(row.text("source")), clean_label(row.text("target"))
+            links.append((row.line, graph.link(*ends, row.values, table.mark, table.header.units)))
+            if len(links) > 2 * limits.LINKS:
+                raise InputError(f"more than {limits.LINKS:,} links, which is the limit")
+    spelling = _usual_spellings([link for _, link in links], graph)
+    names = [table.header.cells[table.columns[role]] for role in LINKS.required]
+    if names[0].lower() != "source" and any(name in spelling for name in names):
+        cause = f"{listed(names)} is a link, not a header: put the header source,target above the links"
+        raise InputError(cause, path, table.header.lines)
+    for line, link in links:
+        with located(path, line):
+            source, target = spelling[link.source], spelling[link.target]
+            for node in (source, target):
+                if node not in graph.labels:
+                    graph.add_node(node)
+            graph.add_link(replace(link, source=source, target=target), directed=True)
+    return graph.finish()
+
+
+def _usual_spellings(links: list[Link], graph: GraphBuilder) -> dict[str, str]:
+    """BERN is Bern, unless a link from `a` to `A` shows that this file tells letter cases apart."""
+    uses = Counter(node for link in links for node in (link.source, link.target))
+    folded = {node: folded_label(node) for node in uses}
+    if any(link.source != link.target and folded[link.source] == folded[link.target] for link in links):
+        return {node: node for node in uses}
+    usual: dict[str, str] = {}
+    spelling = {node: usual.setdefault(folded[node], node) for node, _ in uses.most_common()}
+    if odd := [node for node in uses if spelling[node] != node]:
+        graph.skipped["spellings merged"] = len(odd)
+        graph.note(
+            f"labels that differ only in letter case are one node: {listed([odd[0], spelling[odd[0]]])}"
+        )
+    return spelling

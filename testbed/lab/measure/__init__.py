@@ -1,0 +1,1 @@
+"""Replays requests, reads the counters and logs, and checks them against the plan."""

@@ -1,0 +1,1 @@
+"""The emulated network: switches, hosts, links and their addresses."""

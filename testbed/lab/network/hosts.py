@@ -1,0 +1,62 @@
+"""Sets the hosts' network stacks up. Every setting here belongs to the host's own namespace."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from controller.routes import PREFIX
+from testbed.lab.network import wiring
+from testbed.lab.network.addresses import GATEWAY, GATEWAY_MAC
+from testbed.lab.network.fabric import Fabric
+from testbed.lab.network.namespaces import Namespace
+
+PACKET_HEADER = 66  # Ethernet 14, IP 20, TCP 20 and its timestamps 12
+SYN_OPTIONS = 8  # more than that on a connection's first packet each way
+
+_SETTINGS = {
+    "ipv4/tcp_timestamps": "1",
+    "ipv4/ip_local_port_range": "1024 65535",
+    "ipv4/tcp_tw_reuse": "1",
+    "ipv4/tcp_max_tw_buckets": "2048",  # the table is shared with the machine
+    "ipv4/tcp_no_metrics_save": "1",  # or each item's address gets an entry
+    "ipv4/tcp_keepalive_time": "1",
+    "ipv4/tcp_keepalive_intvl": "1",
+    "ipv4/tcp_keepalive_probes": "127",
+    "ipv4/conf/all/accept_local": "1",  # a cache gets replies from addresses that it also serves
+    "ipv4/conf/all/rp_filter": "0",
+    "core/somaxconn": "4096",
+    "ipv4/tcp_max_syn_backlog": "4096",
+}
+_WINDOW = 1 << 19  # ample without delay, and keeps bulk transfers from flooding the switch's queues
+
+
+def silence_ipv6(devices: Iterable[str] = ("all", "default")) -> None:
+    """Its announcements would show in the counters."""
+    for device in devices:
+        _write(f"ipv6/conf/{device}/disable_ipv6", "1")
+
+
+def configure_hosts(fabric: Fabric, namespaces: dict[Any, Namespace], delayed: bool) -> None:
+    wiring.prepare_hosts(wiring.linked(fabric.net.hosts))
+    for host in fabric.hosts:
+        device = host.defaultIntf().name
+        with namespaces[host].entered():
+            silence_ipv6()
+            for name, value in {**_SETTINGS, f"ipv4/conf/{device}/rp_filter": "0"}.items():
+                _write(name, value)
+            if not delayed:
+                _write("ipv4/tcp_rmem", f"4096 {_WINDOW // 4} {_WINDOW}")
+        commands = [
+            f"neigh replace {GATEWAY} lladdr {GATEWAY_MAC} dev {device}",
+            f"route replace {PREFIX} via {GATEWAY} dev {device} onlink src {host.IP()}",
+        ]
+        if host in fabric.servers:
+            commands.append(f"route replace local {PREFIX} dev lo")
+        wiring.run_on(host, ["ip", "-batch", "-"], commands)
+
+
+def _write(name: str, value: str) -> None:
+    if (setting := Path("/proc/sys/net", name)).exists():
+        setting.write_text(value)

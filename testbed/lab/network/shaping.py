@@ -1,0 +1,97 @@
+"""Bandwidth, delay and loss on links, with tc. Mininet's own shaping silently skips rates above 1 Gbit/s."""
+
+from __future__ import annotations
+
+import subprocess
+from dataclasses import replace
+from typing import Any
+
+from testbed.lab.network import wiring
+from testbed.lab.network.fabric import Fabric
+from testbed.lab.processes.daemons import run_tool
+from testbed.model.network import Network
+from testbed.model.progress import Progress
+from topologies.graph import Link
+
+USER_DATAPATH_RATE = 1e9  # bit/s that the userspace datapath carries over veth pairs, at best
+_QUEUE_BYTES = 1 << 24
+
+
+def kernel_has(*qdisc: str) -> bool:
+    """Tried on the lab's own loopback, which also loads the module."""
+    add = subprocess.run(["tc", "qdisc", "add", "dev", "lo", "root", *qdisc], capture_output=True)
+    subprocess.run(["tc", "qdisc", "del", "dev", "lo", "root"], capture_output=True)
+    return add.returncode == 0
+
+
+def possible_shapes(network: Network, datapath: str, progress: Progress) -> list[Link]:
+    """The links with only what this machine can apply. Warns of everything else."""
+    links = list(network.links)
+
+    def drop(field: str, which: list[int], why: str) -> None:
+        if which:
+            progress.warn(f"the {field} of {len(which)} of the {len(links)} links is not emulated: {why}")
+        unset: dict[str, Any] = {field: None}
+        for number in which:
+            links[number] = replace(links[number], **unset)
+
+    def having(field: str, above: float = 0.0) -> list[int]:
+        return [number for number, link in enumerate(links) if (getattr(link, field) or 0) > above]
+
+    if (having("delay") or having("loss")) and not kernel_has("netem"):
+        for field in ("delay", "loss"):
+            drop(field, having(field), "this kernel has no netem (the virtual machine in vagrant/ has)")
+    if datapath == "user":
+        drop(
+            "bandwidth",
+            having("bandwidth", USER_DATAPATH_RATE),
+            "the userspace datapath tops out near 1 Gbit/s",
+        )
+    if having("bandwidth") and not kernel_has("tbf", "rate", "1mbit", "burst", "10k", "limit", "10k"):
+        drop("bandwidth", having("bandwidth"), "this kernel has no tbf")
+    return links
+
+
+def is_shaped(link: Link) -> bool:
+    return bool(link.bandwidth or link.delay or link.loss)
+
+
+class Shaper:
+    """Shaping is lifted while caches are filled ahead of a replay, where it would only cost time."""
+
+    def __init__(self, fabric: Fabric, shapes: list[Link], mtu: int) -> None:
+        self.links = [link for link in shapes if is_shaped(link)]
+        self._ends = [
+            (end, link)
+            for link, ends in zip(shapes, fabric.links, strict=False)
+            for end in ends
+            if is_shaped(link)
+        ]
+        self._mtu = mtu
+        self._applied = False
+
+    def set(self, applied: bool) -> None:
+        if applied == self._applied:
+            return
+        self._applied = applied
+        at_switches: list[str] = []
+        for end, link in self._ends:
+            commands = self._commands(end, link) if applied else [f"qdisc del dev {end.name} root"]
+            if end.node.inNamespace:
+                wiring.run_on(end.node, ["tc", "-batch", "-"], commands)
+            else:
+                at_switches += commands
+        if at_switches:
+            run_tool(["tc", "-batch", "-"], 60, at_switches)
+
+    def _commands(self, end: Any, link: Link) -> list[str]:
+        commands, place = [], "root"
+        if link.delay or link.loss:
+            effects = f"delay {(link.delay or 0) * 1e6:.0f}us loss {(link.loss or 0) * 100:.6f}%"
+            commands.append(f"qdisc replace dev {end.name} root handle 1: netem {effects} limit 100000")
+            place = "parent 1:1"
+        if link.bandwidth:
+            burst = max(self._mtu + 100, round(link.bandwidth / 8 / 250))  # a frame, or one tick of the timer
+            bucket = f"rate {link.bandwidth:.0f}bit burst {burst} limit {_QUEUE_BYTES}"
+            commands.append(f"qdisc replace dev {end.name} {place} handle 2: tbf {bucket}")
+        return commands

@@ -1,0 +1,1 @@
+"""The daemons that run in a lab, each with one handle and one log."""

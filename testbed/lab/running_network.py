@@ -1,0 +1,184 @@
+"""A fabric with its servers and controller running, and what is down in it."""
+
+from __future__ import annotations
+
+import socket
+from collections.abc import Callable
+from concurrent import futures
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from testbed.cache.node import Config
+from testbed.lab.deploy.redirects import StationSteering, Steerer
+from testbed.lab.network import wiring
+from testbed.lab.network.fabric import Fabric
+from testbed.lab.network.hosts import configure_hosts
+from testbed.lab.network.namespaces import Namespace
+from testbed.lab.network.openvswitch import OpenVSwitch
+from testbed.lab.network.shaping import Shaper
+from testbed.lab.preflight import choose_scale, sent_sizes
+from testbed.lab.processes.controller import Controller, Status
+from testbed.lab.processes.daemons import LabError, Supervisor
+from testbed.lab.processes.servers import Server
+from testbed.model.instance import Instance
+from testbed.model.network import Network
+from testbed.model.progress import Progress
+
+T = TypeVar("T")
+SEVERED = 10**9  # the hops of a link that is down
+_SLOWEST_MACHINE = 20e6  # bytes a second
+_AT_ONCE = 32
+
+
+class RunningNetwork:
+    def __init__(
+        self,
+        instance: Instance,
+        fabric: Fabric,
+        shaper: Shaper,
+        supervisor: Supervisor,
+        ovs: OpenVSwitch,
+        controller: Controller,
+        progress: Progress,
+    ) -> None:
+        self.instance, self.fabric, self.shaper, self.progress = instance, fabric, shaper, progress
+        self.supervisor, self.ovs, self.controller = supervisor, ovs, controller
+        self.scale = choose_scale(instance)
+        self.sizes = sent_sizes(instance.workload.sizes, self.scale)
+        self.steerer = Steerer(instance)
+        self.steering = self.steerer.without_caches()
+        self.namespaces = {host: Namespace(host.pid) for host in fabric.hosts}
+        self.servers: list[Server] = []
+        self.down_caches: set[int] = set()
+        self.down_links: set[int] = set()
+        # A coded item arrives only when all its shares have, and every station may be using the slowest link.
+        slowest = min([_SLOWEST_MACHINE, *(link.bandwidth / 8 for link in shaper.links if link.bandwidth)])
+        self.patience = supervisor.timeout + len(fabric.users) * float(self.sizes.max()) / slowest
+
+    def start(self, scratch: Path) -> None:
+        self.controller.write_routes(self._routes())
+        self.controller.start()
+        configure_hosts(self.fabric, self.namespaces, any(link.delay for link in self.shaper.links))
+        np.concatenate([self.sizes, self.instance.workload.sizes]).tofile(catalogue := scratch / "catalogue")
+        self.servers = [self._server(number, catalogue) for number in range(len(self.fabric.servers))]
+        for server in self.servers:
+            server.start()
+        self.controller.await_listening()
+        for server in self.servers:
+            server.await_ready()
+        self.ovs.connect([switch.name for switch in self.fabric.switches], self.controller.port)
+        self.confirmed()
+        self._send_first_packet()
+
+    def close(self) -> None:
+        self.supervisor.stop_all()
+        for namespace in self.namespaces.values():
+            namespace.close()
+
+    @property
+    def healthy(self) -> bool:
+        return not (self.down_caches or self.down_links)
+
+    @property
+    def live_caches(self) -> list[int]:
+        return [station for station in range(len(self.fabric.users)) if station not in self.down_caches]
+
+    def network_now(self) -> Network:
+        """The network with the paths that the links still up allow."""
+        network = self.instance.network
+        if not self.down_links:
+            return network
+        links = [
+            replace(link, hops=SEVERED) if n in self.down_links else link
+            for n, link in enumerate(network.links)
+        ]
+        return replace(network, backhaul=replace(network.backhaul, links=tuple(links[:-1])), uplink=links[-1])
+
+    def steer(self, steering: list[StationSteering]) -> int:
+        """Have the controller install these rules, and return how many messages that took."""
+        self.steering = steering
+        self.controller.write_routes(self._routes())
+        before = self.controller.ask()["sent"]
+        self.controller.ask("reload")
+        return int(self.confirmed()["sent"] - before)
+
+    def confirmed(self, condition: Callable[[Status], bool] = bool) -> Status:
+        return self.controller.confirmed(self.ovs.version, condition)
+
+    def check_health(self) -> None:
+        """Raise for the first daemon that is dead or silent."""
+        self.supervisor.check()
+        self.ovs.version()
+        for server in self.servers:
+            if (daemon := server.daemon) is not None:
+                try:
+                    server.ask("ping")
+                except LabError:
+                    if server.daemon is daemon:  # not stopped by an event meanwhile
+                        raise
+
+    def for_each(self, stations: list[int], work: Callable[[int], T]) -> list[T]:
+        """Do `work` for several servers at once, watching for daemons that die or hang."""
+        pool = futures.ThreadPoolExecutor(_AT_ONCE)
+        try:
+            jobs = [pool.submit(work, station) for station in stations]
+            while (
+                state := futures.wait(jobs, self.supervisor.timeout / 2, futures.FIRST_EXCEPTION)
+            ).not_done:
+                self.check_health()
+                for job in state.done:
+                    job.result()
+            if any(job.exception() for job in jobs):
+                self.check_health()
+            return [job.result() for job in jobs]
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def _server(self, number: int, catalogue: Path) -> Server:
+        scenario, host, stations = (
+            self.instance.scenario,
+            self.fabric.servers[number],
+            self.instance.network.stations,
+        )
+        is_cache = number < len(stations)
+        config = Config(
+            number=number,
+            capacity=int(self.instance.problem.capacities[number]) if is_cache else None,
+            catalogue=str(catalogue),
+            origin=self.fabric.servers[-1].IP(),
+            code=scenario.coding.code,
+            chunks=scenario.coding.chunks,
+            timeout=self.patience,
+            interface=host.defaultIntf().name,
+        )
+        title = f"the cache of station {stations[number]!r}" if is_cache else "the origin server"
+        return Server(title, host.name, self.namespaces[host], config, self.supervisor)
+
+    def _send_first_packet(self) -> None:
+        """Proves the fabric, and makes the userspace datapath open the socket that it sends through."""
+        with self.namespaces[self.fabric.users[0]].entered(), socket.socket() as probe:
+            probe.settimeout(self.supervisor.timeout)
+            if probe.connect_ex((self.fabric.servers[-1].IP(), 80)):
+                self.check_health()
+                raise LabError("the switches confirmed their rules, but no packet reaches the origin")
+        self.ovs.widen_sockets()
+
+    def _routes(self) -> dict[str, Any]:
+        fabric = self.fabric
+        document = wiring.routes_document(fabric.switches, wiring.linked(fabric.net.hosts))
+        names = [server.name for server in fabric.servers]
+        document.update(origin=names[-1], origin_hops=self.instance.network.uplink.hops, redirects={})
+        for station, steering in enumerate(self.steering):
+            document["hosts"][names[station]].update(
+                copies=steering.copies, withdrawn=station in self.down_caches
+            )
+            for client, default, sources in (
+                (fabric.users[station].name, steering.default, steering.items),
+                (names[station], -1, steering.shares),
+            ):
+                listed = {names[source]: addresses for source, addresses in sources.items()}
+                document["redirects"][client] = {"default": names[default], "sources": listed}
+        return document

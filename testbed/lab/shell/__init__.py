@@ -1,0 +1,1 @@
+"""The lab's prompt, and the plugin for Mininet's own command."""

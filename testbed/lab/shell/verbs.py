@@ -1,0 +1,236 @@
+"""What the prompt's own verbs do. Each takes its words, and yields the lines to print."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from testbed.formatting import counted, quantity
+from testbed.inputs.labels import Labels
+from testbed.inputs.units import format_size
+from testbed.lab.deploy.events import link_number, target_of
+from testbed.lab.measure.validation import source_name
+from testbed.lab.network.addresses import item_address
+from testbed.lab.network.wiring import far_end
+from testbed.lab.preflight import require_tcpdump
+from testbed.lab.processes.daemons import LabError
+from testbed.lab.scheme_runner import SchemeRunner
+from testbed.model.demand import Requests
+from testbed.model.outcome import Outcome
+from testbed.model.plan import Plan
+from testbed.model.settings import Event
+from testbed.results.files import Document
+from testbed.results.summary import describe_outcome
+
+Lines = Iterator[str]
+_LISTED = 20
+EVENT_FORMS = "cache STATION down|up, link NODE NODE down|up, reconnect STATION, restart, or scheme NAME"
+
+
+class Verbs:
+    def __init__(self, bench: SchemeRunner, plan: Plan) -> None:
+        self._bench, self._rig, self._instance = bench, bench.rig, bench.rig.instance
+        self._network = network = self._instance.network
+        self._items = Labels(self._instance.workload.items, "item")
+        self._scheduled = list(self._instance.scenario.events)
+        self._replays: list[tuple[str, Document]] = []
+        self.valid = True
+        self._labels = {
+            switch.name: label
+            for switch, label in zip(self._rig.fabric.switches, network.backhaul.nodes, strict=True)
+        }
+        bench.load(plan)
+
+    def stations(self) -> Lines:
+        """stations: each station's label, with its switch, user and cache as Mininet names them"""
+        fabric = self._rig.fabric
+        for number, label in enumerate(self._network.stations):
+            nodes = (
+                fabric.switches[self._network.source_nodes[number]],
+                fabric.users[number],
+                fabric.servers[number],
+            )
+            state = ", down" if number in self._rig.down_caches else ""
+            switch, user, cache = (node.name for node in nodes)
+            yield f"{label!r}: switch {switch}, user {user}, cache {cache} (X-Source {number}{state})"
+        yield f"the origin hangs from {self._network.gateway!r} (X-Source {len(self._network.stations)})"
+
+    def address(self, item: str) -> Lines:
+        """address ITEM: the URL that any user can give to curl"""
+        number = self._items.number(item)
+        yield f"http://{item_address(number)}/items/{number}"
+
+    def fetch(self, station: str, item: str) -> Lines:
+        """fetch STATION ITEM: get an item as the station's user, and show its sources, paths and joules"""
+        asked = Requests(
+            np.array([self._station(station)], np.int32), np.array([self._items.number(item)], np.int32)
+        )
+        outcome = self._bench.replay(asked, fresh=False)
+        result, seen = self._describe(asked, outcome), outcome.measurement
+        assert seen is not None
+        for source, target, size in zip(
+            seen.delivered.sources, seen.delivered.targets, seen.delivered.sizes, strict=True
+        ):
+            name = source_name(self._instance, source)
+            yield f"{format_size(size)} from {name}: {self._path(source, target)}"
+        if seen.succeeded[0]:
+            yield f"intact, in {quantity(seen.latencies[0], 's')}; {_energy(result)}"
+        yield from self._verdict(result)
+
+    def store(self, station: str) -> Lines:
+        """store STATION: what the station's cache holds"""
+        store = self._rig.servers[self._station(station)].ask("store")
+        used = format_size(store["used"])
+        whole, held = self._instance.scenario.coding.chunks, sorted(store["chunks"])
+        yield f"{counted(len(held), 'item')}, {used} of {format_size(store['capacity'])}"
+        for item, count in held[:_LISTED]:
+            part = "whole" if count == whole else f"{count} of {whole} chunks"
+            size = format_size(self._instance.workload.sizes[item])
+            yield f"  item {self._items.labels[item]!r} ({size}): {part}"
+        if len(held) > _LISTED:
+            yield f"  and {len(held) - _LISTED:,} more"
+
+    def rules(self, station: str, item: str | None = None) -> Lines:
+        """rules STATION [ITEM]: the redirection rules in the station's switch"""
+        switch = self._rig.fabric.switches[self._network.source_nodes[self._station(station)]]
+        flows = [
+            line[line.index("n_packets=") :]
+            for line in self._rig.ovs.flows(switch.name).splitlines()
+            if "eth_dst," in line
+        ]
+        if item is not None:
+            own = [line for line in flows if f"nw_dst={item_address(self._items.number(item))} " in line]
+            flows = own or [line for line in flows if "/9 " in line and "in_port=1," in line]
+        servers = {server.MAC(): number for number, server in enumerate(self._rig.fabric.servers)}
+        for line in flows[:_LISTED]:
+            source = next((number for mac, number in servers.items() if mac in line), None)
+            yield line + ("" if source is None else f"  # {source_name(self._instance, source)}")
+        if len(flows) > _LISTED:
+            yield f"and {len(flows) - _LISTED:,} more; all of them: sh ovs-ofctl dump-flows {switch.name}"
+
+    def replay(self, count: str | None = None) -> Lines:
+        """replay [COUNT]: replay the workload, or its first requests, with any scheduled events"""
+        requests = self._instance.workload.requests.take(slice(None if count is None else _number(count, 1)))
+        if late := [event.at for event in self._scheduled if event.at >= len(requests)]:
+            raise LabError(f"an event is scheduled at request {late[0]}, and this replay has {len(requests)}")
+        plan, events, self._scheduled = self._bench.stock.plan, self._scheduled, []
+        assert plan is not None
+        if plan.policy is not None and self._rig.healthy:
+            self._bench.load(plan)  # earlier requests have moved the caches on from their warm state
+        result = self._describe(requests, self._bench.replay(requests, events))
+        self._replays.append((plan.name, result))
+        shares = ", ".join(f"{name} {share:.1%}" for name, share in result["shares"].items())
+        counts = ", ".join(f"{result[name]:,} {name}" for name in ("requests", "failed", "retries"))
+        yield f"{plan.name}: {counts}; {shares}"
+        hops = result["byte_hops"]
+        yield "byte-hops: " + ", ".join(
+            f"{name} {hops[name]:,.0f}" for name in ("predicted", "delivered", "wire")
+        )
+        for record in result["details"].get("events", []):
+            yield ", ".join(
+                f"{key} {value:.4g}" if isinstance(value, float) else f"{key} {value}"
+                for key, value in record.items()
+            )
+        yield from self._verdict(result)
+        yield "valid" if result["valid"] else "INVALID"
+
+    def energy(self) -> Lines:
+        """energy: what each replay so far cost, by the switches' counters"""
+        for name, result in self._replays:
+            yield f"{name}, {result['requests']:,} requests: {_energy(result)}"
+        if not self._replays:
+            yield "nothing has been replayed yet: try `replay`"
+
+    def scheme(self, name: str) -> Lines:
+        """scheme NAME: refill the caches and change the rules for another scheme"""
+        plan = self._bench.disturber.planner(name)
+        self._bench.disturber.require_origin(self._rig.live_caches, "filling the caches")
+        self._bench.load(plan)
+        yield f"the scheme is now {name}"
+
+    def disturb(self, *words: str) -> Lines:
+        event = self._event(0, words)
+        figures = self._bench.disturber.apply(event)
+        yield f"{event.action} {target_of(event)}: {figures['rules_changed']:,} rules changed"
+
+    def at(self, number: str, *words: str) -> Lines:
+        """at NUMBER EVENT: schedule `cache`, `link`, `reconnect`, `restart` or `scheme` in the next replay"""
+        self._scheduled.append(event := self._event(_number(number, 0), words))
+        yield f"at request {event.at:,} of the next replay: {event.action} {target_of(event)}"
+
+    def capture(self, *words: str) -> Lines:
+        """capture STATION | NODE NODE | stop: save a radio or backhaul link's packets for Wireshark"""
+        if words == ("stop",):
+            self._bench.stop_captures()
+            yield "captures stopped"
+            return
+        if len(words) == 1:
+            user = self._rig.fabric.users[self._station(words[0])]
+            end, name = far_end(user.defaultIntf()), user.name
+        elif len(words) == 2:
+            number = link_number(self._network, (self._node(words[0]), self._node(words[1])))
+            end, name = self._rig.fabric.links[number][0], self._bench.link_name(number)
+        else:
+            raise LabError("usage: capture STATION, capture NODE NODE, or capture stop")
+        require_tcpdump()
+        paths = (self._bench.folder / "captures" / f"{name}-{copy}.pcap" for copy in itertools.count(1))
+        self._bench.capture(end, path := next(path for path in paths if not path.exists()))
+        yield f"capturing to {path}"
+
+    def _event(self, at: int, words: tuple[str, ...]) -> Event:
+        match words:
+            case ("cache", station, ("down" | "up") as state):
+                return Event(at, f"cache-{state}", station=self._network.stations[self._station(station)])
+            case ("link", first, second, ("down" | "up") as state):
+                link_number(self._network, ends := (self._node(first), self._node(second)))
+                return Event(at, f"link-{state}", link=ends)
+            case ("reconnect", station):
+                return Event(at, "switch-reconnect", station=self._network.stations[self._station(station)])
+            case ("restart",):
+                return Event(at, "controller-restart")
+            case ("scheme", name):
+                self._bench.disturber.planner(name)
+                return Event(at, "replace", scheme=name)
+        raise LabError(f"an event is {EVENT_FORMS}")
+
+    def _node(self, word: str) -> str:
+        """By its label, or else by Mininet's name for its switch."""
+        nodes = Labels((*self._network.backhaul.nodes, self._network.uplink.target), "node")
+        return self._labels[word] if nodes.find(word) is None and word in self._labels else nodes.label(word)
+
+    def _station(self, word: str) -> int:
+        stations = Labels(self._network.stations, "station")
+        return stations.number(self._labels.get(word, word) if stations.find(word) is None else word)
+
+    def _path(self, source: int, target: int) -> str:
+        steps = [
+            (self._network.links[link], forward)
+            for link, forward in self._rig.network_now().path(source, target)
+        ]
+        nodes = [link.source if forward else link.target for link, forward in steps]
+        hops = sum(link.hops for link, _ in steps)
+        return f"{' > '.join([*nodes, self._network.stations[target]])} ({hops} hop{'s' * (hops != 1)})"
+
+    def _describe(self, requests: Requests, outcome: Outcome) -> Document:
+        workload = replace(self._instance.workload, requests=requests)
+        return describe_outcome(replace(self._instance, workload=workload), outcome)
+
+    def _verdict(self, result: Document) -> Lines:
+        self.valid = self.valid and result["valid"]
+        yield from (f"warning: {line}" for line in result["warnings"])
+        yield from (f"problem: {line}" for line in result["problems"])
+
+
+def _energy(result: Document) -> str:
+    parts = {"radio": "radio_j", "backhaul": "backhaul_j", "of which protocol overhead": "protocol_j"}
+    listed = ", ".join(f"{name} {quantity(result['energy'][key], 'J')}" for name, key in parts.items())
+    return f"{quantity(result['energy_j'], 'J')} ({listed})"
+
+
+def _number(word: str, least: int) -> int:
+    if not (word.isascii() and word.isdigit() and int(word) >= least):
+        raise LabError(f"{word!r} is not a whole number from {least} up")
+    return int(word)

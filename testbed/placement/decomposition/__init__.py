@@ -1,0 +1,1 @@
+"""Lower bounds by column generation, with one subproblem for each item."""

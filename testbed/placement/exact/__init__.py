@@ -1,0 +1,1 @@
+"""Branch and bound on the integer program, through HiGHS or PuLP."""

@@ -1,0 +1,1 @@
+"""Methods that find good placements without proving them optimal."""

@@ -1,0 +1,1 @@
+"""What a run found: its energy and metrics, and its folder on disk."""

@@ -1,0 +1,142 @@
+"""How a file is read, as plain data for `cellcache inspect`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from testbed.errors import InputError
+from testbed.inputs.demand import DEMAND, read_demand
+from testbed.inputs.files.header import find_header, missing_header
+from testbed.inputs.files.stream import content_suffix
+from testbed.inputs.files.text import first_lines
+from testbed.inputs.topology.formats.links import LINKS
+from testbed.inputs.topology.formats.sites import SITES
+from testbed.inputs.topology.formats.topo_class import NAMED_CLASS
+from testbed.inputs.topology.named import matching_names
+from testbed.inputs.topology.read import topology_format
+from testbed.inputs.trace.formats.tables import TRACE
+from testbed.inputs.trace.read import TABLE, read_trace, trace_format
+from testbed.model.arrays import Floats, Ints
+from testbed.model.network import node_distances
+from testbed.model.progress import Progress
+from testbed.model.settings import Scenario
+from testbed.scenario.build import build_instance
+from testbed.scenario.load import load_scenario
+from testbed.scenario.network import load_backhaul
+from testbed.workload.popularity import zipf_exponent
+from topologies.graph import Backhaul
+
+Summary = dict[str, Any]
+
+
+def summarise(path: Path, overrides: list[str], progress: Progress) -> Summary:
+    """`path` may also be a scenario, or a topohub name. `overrides` are as for a scenario."""
+
+    def scenario(key: str) -> Scenario:
+        return load_scenario(None, [f"{key}={path}", *overrides])
+
+    if content_suffix(path) == ".toml":
+        return _scenario_summary(load_scenario(path, overrides), progress)
+    if not path.suffix and not path.exists() and matching_names(path.as_posix()):
+        return _topology_summary("topohub", load_backhaul(scenario("topology.name").topology))
+    if not NAMED_CLASS.fullmatch(str(path)):
+        own = [override for override in overrides if "columns" in override.partition("=")[0].lower()]
+        columns = load_scenario(None, [*own, f"workload.trace={path}"]).workload.columns or {}
+        trace = trace_format(path, columns)
+        if "rate" in columns or (trace == TABLE and _is_demand(path, columns)):
+            return _demand_summary(path, scenario("workload.demand"))
+        if trace:
+            return _trace_summary(path, scenario("workload.trace"), progress)
+    name = topology_format(path)
+    if name is None:
+        lines = first_lines(path)
+        cause = missing_header(lines, [LINKS, TRACE, DEMAND, SITES]).cause
+        raise InputError(
+            f"not recognised as a topology or a trace: {cause}. "
+            "Map a trace's columns with --set workload.columns.item=NAME (and size, time, station, client)",
+            path,
+        )
+    return _topology_summary(name, load_backhaul(scenario("topology.file").topology))
+
+
+def _is_demand(path: Path, columns: dict[str, str]) -> bool:
+    lines = first_lines(path)
+    as_trace = find_header(lines, TRACE, columns)
+    timed = as_trace is not None and "time" in as_trace.columns
+    return not timed and set(columns) <= set(DEMAND.names) and bool(find_header(lines, DEMAND, columns))
+
+
+def _topology_summary(name: str, backhaul: Backhaul) -> Summary:
+    return {
+        "kind": "topology",
+        "read_as": name,
+        "nodes": len(backhaul.nodes),
+        "links": len(backhaul.links),
+        "stations": len(backhaul.stations or backhaul.nodes),
+        "diameter": int(node_distances(backhaul).max()),
+        "links_with_bandwidth": sum(link.bandwidth is not None for link in backhaul.links),
+        "links_with_delay": sum(link.delay is not None for link in backhaul.links),
+        "labels": list(backhaul.nodes),
+        "skipped": backhaul.skipped,
+        "notes": list(backhaul.notes),
+    }
+
+
+def _trace_summary(path: Path, scenario: Scenario, progress: Progress) -> Summary:
+    trace = read_trace(
+        path, scenario.workload, None, lambda *read: progress.update(f"reading {path.name}", *read)
+    )
+    counts = np.bincount(trace.requested).astype(np.float64)
+    return {
+        "kind": "trace",
+        "read_as": trace.format,
+        "requests": len(trace.requested),
+        **_catalogue(trace.sizes, counts),
+        "requested_bytes": int(counts @ trace.sizes),
+        "items_requested_once": int(np.count_nonzero(counts == 1)),
+        **({f"{trace.owner}s": len(trace.owners)} if trace.owner else {}),
+        "seconds": None if trace.times is None else float(trace.times[-1]),
+        "columns": trace.columns,
+        "skipped": trace.skipped,
+        "notes": trace.notes,
+    }
+
+
+def _demand_summary(path: Path, scenario: Scenario) -> Summary:
+    demand = read_demand(path, None, scenario.workload.columns)
+    return {
+        "kind": "demand",
+        "read_as": "demand table",
+        "stations": len(demand.stations),
+        "requests": float(demand.rates.sum()),
+        **_catalogue(demand.sizes, demand.rates.sum(axis=0)),
+        "skipped": demand.skipped,
+        "notes": demand.notes,
+    }
+
+
+def _scenario_summary(scenario: Scenario, progress: Progress) -> Summary:
+    instance = build_instance(scenario, progress)
+    workload = instance.workload
+    return _topology_summary("scenario", instance.network.backhaul) | {
+        "kind": "scenario",
+        "stations": len(instance.network.stations),
+        "gateway": instance.network.gateway,
+        "cache_bytes": sum(instance.problem.capacities.tolist()),
+        "requests": len(workload.requests),
+        "items": len(workload.items),
+        "bytes": sum(workload.sizes.tolist()),
+        "skipped": instance.network.backhaul.skipped | workload.skipped,
+    }
+
+
+def _catalogue(sizes: Ints, counts: Floats) -> Summary:
+    exponent = zipf_exponent(counts)
+    return {
+        "items": len(sizes),
+        "bytes": int(sizes.sum(dtype=object)),
+        "zipf": None if exponent is None else round(exponent, 3),
+    }

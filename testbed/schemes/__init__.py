@@ -1,0 +1,1 @@
+"""Every caching scheme, ours and users', in one registry."""

@@ -1,0 +1,97 @@
+"""A trace as a workload: its requests given to stations, and split into training, warm-up and replay."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from testbed.errors import InputError, located
+from testbed.inputs.clients import ClientTable, hashed_station
+from testbed.inputs.trace.read import Trace, read_trace
+from testbed.model.arrays import Floats, Indices
+from testbed.model.demand import Requests, Workload
+from testbed.model.progress import Progress
+from testbed.model.settings import Scenario, WorkloadSettings
+from testbed.workload.synthetic import with_demand_error
+
+SPREAD_STREAM = 100  # apart from the streams of synthetic workloads
+
+
+def trace_workload(path: Path, scenario: Scenario, stations: Sequence[str], progress: Progress) -> Workload:
+    settings = scenario.workload
+    table = None if settings.clients is None else ClientTable(settings.clients, stations)
+    task = f"reading {path.name}"
+    trace = read_trace(path, settings, stations, lambda done, total: progress.update(task, done, total))
+    with located(path):
+        if scenario.emulation.speed is not None and trace.times is None:
+            raise InputError("has no usable times, which emulation.speed needs: set emulation.rate instead")
+        notes = list(trace.notes)
+        requests = Requests(
+            _stations(trace, stations, table, scenario.seed, notes), trace.requested, trace.times
+        )
+        counted, warmup, replayed = _split(len(requests), settings)
+    for note in notes:
+        progress.warn(f"{path.name}: {note}")
+    measured = requests.take(replayed)
+    if measured.times is not None and measured.times[0]:
+        measured = Requests(measured.stations, measured.items, measured.times - measured.times[0])
+    rates = _counts(requests.take(counted), len(stations), len(trace.items))
+    return Workload(
+        items=trace.items,
+        sizes=trace.sizes,
+        rates=with_demand_error(rates, scenario),
+        warmup=requests.take(warmup),
+        requests=measured,
+        skipped=trace.skipped,
+    )
+
+
+def _stations(
+    trace: Trace, stations: Sequence[str], table: ClientTable | None, seed: int, notes: list[str]
+) -> Indices:
+    if table is not None and trace.owner != "client":
+        raise InputError("names no clients, so workload.clients cannot apply (see workload.columns)")
+    if trace.owner is None:
+        generator = np.random.default_rng([seed, SPREAD_STREAM])
+        return generator.integers(len(stations), size=len(trace.requested), dtype=np.int32)
+    if trace.owner == "station":
+        numbers = {station: number for number, station in enumerate(stations)}
+        return np.array([numbers[owner] for owner in trace.owners], np.int32)[trace.senders]
+    listed = [None if table is None else table.station(client) for client in trace.owners]
+    if table is not None and (unlisted := listed.count(None)):
+        if unlisted == len(listed):
+            raise InputError("none of its clients is in the table of workload.clients")
+        notes.append(f"{unlisted:,} of {len(listed):,} clients are not in workload.clients, and go by hash")
+    chosen = [
+        hashed_station(client, len(stations)) if station is None else station
+        for client, station in zip(trace.owners, listed, strict=True)
+    ]
+    return np.array(chosen, np.int32)[trace.senders]
+
+
+def _split(total: int, settings: WorkloadSettings) -> tuple[slice, slice, slice]:
+    """The requests that make the rates, those that warm online caches, and those that are measured."""
+
+    def length(key: str, part: float) -> int:
+        requests = round(part * total if part < 1 else part)
+        if requests >= total:
+            raise InputError(f"workload.{key} leaves none of its {total:,} requests to replay")
+        return requests
+
+    warmup = None if settings.warmup is None else length("warmup", settings.warmup)
+    if settings.train is None:
+        return slice(warmup, None), slice(warmup or 0), slice(warmup, None)
+    train = length("train", settings.train)
+    if not train:
+        raise InputError(f"workload.train takes none of its {total:,} requests")
+    if warmup is not None and warmup > train:
+        raise InputError("workload.warmup is longer than workload.train, whose end it is taken from")
+    return slice(train), slice(0 if warmup is None else train - warmup, train), slice(train, None)
+
+
+def _counts(requests: Requests, stations: int, items: int) -> Floats:
+    rates = np.zeros((stations, items))
+    np.add.at(rates, (requests.stations, requests.items), 1.0)
+    return rates

@@ -1,1 +1,0 @@
-"""One reader for each topology format. They need only the standard library."""
