@@ -5,6 +5,7 @@ from setuptools import find_packages, setup
 
 # testbed/run.py reads these two without running this file, so they must stay plain literals.
 REQUIREMENTS = [
+    "cloudpickle>=2.2,<4",
     # With 1.8, the exact search proves wrong bounds.
     "highspy>=1.16,<2",
     "httptools>=0.6.1,<1",

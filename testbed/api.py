@@ -15,9 +15,10 @@ from testbed.model.placement import Placement
 from testbed.model.problem import Problem
 from testbed.model.settings import SolverSettings
 from testbed.placement.checks import check_problem
+from testbed.placement.solve import Interrupted
 from testbed.placement.verify import priced
-from testbed.schemes import placements as schemes
-from testbed.schemes.placements import SCHEMES, Interrupted
+from testbed.schemes.registry import built_in, find_placement_scheme
+from testbed.schemes.static import PlacementScheme
 
 __all__ = [
     "SCHEMES",
@@ -30,6 +31,11 @@ __all__ = [
     "make_problem",
     "solve",
 ]
+
+# The first release fixed the order of its names, and later ones follow them.
+_FIRST_SCHEMES = ("none", "local", "greedy", "ip", "fptas", "fptas-paper", "coded")
+_PLACEMENT_SCHEMES = [name for name, scheme in built_in().items() if isinstance(scheme, PlacementScheme)]
+SCHEMES = tuple(dict.fromkeys([*_FIRST_SCHEMES, *_PLACEMENT_SCHEMES]))
 
 
 def make_problem(
@@ -82,7 +88,7 @@ def solve(
 ) -> Placement:
     """The scheme's placement, verified and priced. Ctrl-C raises Interrupted, with the best one so far."""
     settings = SolverSettings(gap=gap, epsilon=epsilon, time_limit=time_limit, backend=solver)
-    return schemes.solve(problem, scheme, settings)
+    return find_placement_scheme(scheme).solve(problem, settings)
 
 
 def evaluate(problem: Problem, stored: ArrayLike, *, collaborative: bool = True) -> Placement:

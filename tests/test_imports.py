@@ -22,11 +22,13 @@ LAYERS = [
     {"testbed.api", "testbed.attach", "topologies.cellular"},
     {"testbed.experiment"},
     {"testbed.lab", "testbed.report"},
-    {
-        f"testbed.{stage}"
-        for stage in ("bootstrap", "cache", "coding", "placement", "scenario", "simulation", "workload")
-    },
+    {"testbed.results"},
+    {"testbed.schemes"},
+    {f"testbed.{stage}" for stage in ("bootstrap", "cache", "coding", "scenario", "simulation", "workload")},
+    {"testbed.inputs"},
+    {"testbed.placement"},
     {"testbed.model"},
+    {"testbed.errors", "testbed.formatting", "testbed.output", "testbed.users_code"},
     {"testbed", "topologies", "controller"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
@@ -72,6 +74,8 @@ def part_of(module):
 def faults(module, target):
     if within(target, "mininet") and not within(module, "testbed.lab", "topologies.cellular"):
         yield "only the lab and the `mn` file import Mininet"
+    if within(module, "testbed.lab") and within(target, "testbed.report"):
+        yield "the lab draws nothing"
     if within(module, "controller") and within(target, "numpy", "testbed", "topologies"):
         yield "the controller stands alone"
     if within(target, *PACKAGES) and DEPTH[part_of(target)] < DEPTH[part_of(module)]:
@@ -103,6 +107,7 @@ def test_no_import_breaks_a_rule():
         ("testbed.model.plan", "def f():\n from testbed import placement"),
         ("testbed.model.plan", "from ..lab import session"),
         ("testbed.simulation.predict", "import testbed.report.table"),
+        ("testbed.lab.shell.verbs", "from testbed.report import table"),
         ("testbed.cli.lab", "from mininet.cli import CLI"),
         ("topologies.graph", "import testbed"),
         ("controller.app", "import numpy as np"),

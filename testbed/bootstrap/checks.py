@@ -13,6 +13,7 @@ from testbed.bootstrap import machine
 
 # A module to import for each package.
 MODULES = {
+    "cloudpickle": "cloudpickle",
     "highspy": "highspy",
     "httptools": "httptools",
     "matplotlib": "matplotlib",

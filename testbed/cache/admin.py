@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import asyncio
 import json
+import pickle
 import time
 import zlib
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from testbed.cache.bodies import Stored
@@ -14,10 +16,10 @@ from testbed.cache.chunks import HEADER, chunks_target
 from testbed.cache.journal import FILLING
 from testbed.cache.listener import Listener
 from testbed.cache.messages import Request, Response, plain
-from testbed.cache.policies import POLICIES
 from testbed.cache.rebuild import Share
 from testbed.cache.service import Service
 from testbed.cache.store import CapacityError, Entry, Store
+from testbed.simulation.online_cache import OnlineCache
 
 _FILLS_AT_ONCE = 4
 _CLOSING_SECONDS = 2.0
@@ -42,17 +44,18 @@ class Admin:
     async def do_ping(self) -> None:
         pass
 
-    async def do_reset(self, policy: str | None, warmup: list[int]) -> list[int]:
-        """Empty the cache. An online policy then runs over `warmup`; returns the items that it would hold."""
-        capacity = self._node.store.capacity
-        self._node.store = Store(capacity, self._node.config.chunks)
-        self._service.recipes = {}
-        self._service.policy = online = POLICIES[policy](capacity) if policy else None
-        if online is None:
+    async def do_reset(self, online: bool, warmup: list[int]) -> list[int]:
+        """Empty the cache. If `online`, run the policy over `warmup`, and return the items that it keeps."""
+        config, capacity = self._node.config, self._node.store.capacity
+        self._node.store = Store(capacity, config.chunks)
+        self._service.recipes, self._service.online = {}, None
+        if not online:
             return []
+        eviction = pickle.loads(Path(config.eviction).read_bytes())
+        self._service.online = cache = OnlineCache(eviction, config.number, capacity)
         for item in warmup:
-            online.request(item, self._node.true_sizes[item])
-        return list(online.sizes)
+            cache.request(item, self._node.true_sizes[item])
+        return list(cache.sizes)
 
     async def do_fill(self, holdings: list[list[int]]) -> None:
         """Fetch from the origin each [item], or [item, first chunk id, count]."""

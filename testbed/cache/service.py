@@ -14,10 +14,10 @@ from testbed.cache.client import Fetch
 from testbed.cache.journal import FILLING, UNNUMBERED, Kind
 from testbed.cache.messages import Answer, Request, Response, plain
 from testbed.cache.node import Node
-from testbed.cache.policies import Fifo
 from testbed.cache.ranges import selection
 from testbed.cache.rebuild import Rebuild, Share
 from testbed.cache.store import Entry
+from testbed.simulation.online_cache import OnlineCache
 
 FIRST_ITEM_ADDRESS = int.from_bytes(socket.inet_aton("10.128.0.1"), "big")
 _TARGET = re.compile(rb"(?:http://[^/]*)?/(?:items/(\d{1,9}))?(?:\?(.*))?")
@@ -29,7 +29,7 @@ _NOTHING = Literal(b"")
 class Service:
     def __init__(self, node: Node) -> None:
         self.node = node
-        self.policy: Fifo | None = None
+        self.online: OnlineCache | None = None
         self.recipes: dict[int, list[Share]] = {}
 
     def __call__(self, request: Request) -> Answer:
@@ -52,7 +52,7 @@ class Service:
         body = (
             Generated(item, size) if node.is_origin else entry.body if entry and entry.ids is None else None
         )
-        if body is None and self.policy is None and item not in self.recipes:
+        if body is None and self.online is None and item not in self.recipes:
             return plain(404, b"not stored here\n")
         etag = b'"%d-%d"' % (item, size)
         status, start, stop = selection(request.headers, etag, size)
@@ -64,18 +64,18 @@ class Service:
         if start == stop or request.method == b"HEAD":
             return Response(status, headers, Generated(item, size), start, stop)
         kind = Kind.FILL if number == FILLING else Kind.RELAY if body is None else Kind.ITEM
-        if self.policy is not None:
-            for evicted in self.policy.request(item, node.true_sizes[item]):
+        if self.online is not None:
+            for evicted in self.online.request(item, node.true_sizes[item]):
                 node.store.drop(evicted)
-            body = body or self._miss(self.policy, item, number)
+            body = body or self._miss(self.online, item, number)
         response = Response(status, headers, body or _NOTHING, start, stop, partial(log, kind))
         return response if body else self._decoded(response, Rebuild(node, item, self.recipes[item], number))
 
-    def _miss(self, policy: Fifo, item: int, number: int) -> Body:
+    def _miss(self, online: OnlineCache, item: int, number: int) -> Body:
         node = self.node
         body = Stored(node.medium, node.sizes[item])
         entry = Entry(body, node.true_sizes[item] * node.config.chunks)
-        if item in policy.sizes:
+        if item in online.sizes:
             node.store.put(item, entry)
 
         def settle(fetch: Fetch) -> None:
@@ -84,7 +84,7 @@ class Service:
                 body.fail()
                 if node.store.entries.get(item) is entry:
                     node.store.drop(item)
-                    policy.forget(item)
+                    online.remove(item)
 
         fetching = node.get(node.config.origin, f"/items/{item}", number, body.append)
         fetching.add_done_callback(lambda done: settle(done.result()))

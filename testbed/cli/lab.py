@@ -22,7 +22,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
     require_root()
     from testbed.cli.terminal import TerminalProgress
-    from testbed.experiment.plans import make_plan, make_plans
+    from testbed.experiment.plans import choose_schemes, make_plan
     from testbed.inputs.files.text import read_text
     from testbed.lab.preflight import check_machine
     from testbed.lab.session import Lab
@@ -32,15 +32,15 @@ def execute(arguments: argparse.Namespace) -> int:
     with TerminalProgress() as progress:
         instance = options.load_instance(arguments, progress)
         check_machine(instance)
-        schemes = [] if arguments.placement else [arguments.scheme]
-        (plan,) = make_plans(instance, schemes, arguments.placement, progress)
+        (scheme,) = choose_schemes([(None, arguments.placement or arguments.scheme)], instance.problem)
+        plan = scheme.plan(instance, progress)
         folder = ResultsFolder(arguments.out, instance, emulated=True).path
         progress.say(f"logs and captures: {folder}")
         with Lab(
             instance,
             folder,
             progress,
-            lambda scheme: make_plan(instance, scheme, progress),
+            lambda name: make_plan(instance, name, progress),
             interactive=True,
             transcript_to_stderr=arguments.json,
         ) as lab:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from testbed.model.placement import Placement
     from testbed.model.problem import Problem
     from testbed.model.settings import SolverSettings
+    from testbed.schemes.static import PlacementScheme
 
 LISTED_STATIONS = 50
 
@@ -45,10 +46,11 @@ def execute(arguments: argparse.Namespace) -> int:
     from testbed.cli.terminal import TerminalProgress
     from testbed.output import write_text
     from testbed.placement.checks import check_settings
+    from testbed.placement.solve import Interrupted
     from testbed.results.placement_file import placement_document
-    from testbed.schemes.placements import Interrupted, solve
 
     scheme, interrupted = _scheme(arguments), False
+    whole = _exports_whole_items(scheme) if arguments.export else None
     for path in filter(None, (arguments.out, arguments.export)):
         _check_target(path, arguments.force)
     if arguments.out and arguments.export and arguments.out.resolve() == arguments.export.resolve():
@@ -57,13 +59,13 @@ def execute(arguments: argparse.Namespace) -> int:
         instance = load_instance(arguments, progress)
         settings = _settings(arguments, instance.scenario.solver)
         check_settings(settings)
-        if arguments.export:
+        if whole is not None:
             from testbed.placement.exact.export import export_model
 
-            export_model(instance.problem, arguments.export, whole=scheme != "coded")
+            export_model(instance.problem, arguments.export, whole=whole)
             progress.say(f"model written to {arguments.export}")
         try:
-            placement = solve(instance.problem, scheme, settings, progress)
+            placement = scheme.solve(instance.problem, settings, progress)
         except Interrupted as interruption:
             placement, interrupted = interruption.placement, True
             progress.warn("interrupted: this is the best placement so far")
@@ -78,21 +80,21 @@ def execute(arguments: argparse.Namespace) -> int:
     return 130 if interrupted else 0
 
 
-def _scheme(arguments: argparse.Namespace) -> str:
-    from testbed.experiment.plans import ONLINE_SCHEMES
-    from testbed.schemes.placements import check_scheme
+def _scheme(arguments: argparse.Namespace) -> PlacementScheme:
+    from testbed.schemes.registry import find_placement_scheme
 
-    scheme, *others = arguments.scheme or ["ip"]
+    name, *others = arguments.scheme or ["ip"]
     if others:
         raise InputError("solve takes one --scheme; `cellcache simulate` compares several")
-    if scheme in ONLINE_SCHEMES:
-        raise InputError(
-            f"{scheme} decides online and has no placement; use `cellcache simulate --scheme {scheme}`"
-        )
-    check_scheme(scheme)
-    if arguments.export and scheme not in ("ip", "fptas", "fptas-paper", "greedy", "coded"):
+    return find_placement_scheme(name)
+
+
+def _exports_whole_items(scheme: PlacementScheme) -> bool:
+    from testbed.schemes.static import SolverScheme
+
+    if not (isinstance(scheme, SolverScheme) and scheme.solver and scheme.collaborative):
         raise InputError("--export writes the model of --scheme ip or --scheme coded")
-    return scheme
+    return not scheme.fractional
 
 
 def _settings(arguments: argparse.Namespace, settings: SolverSettings) -> SolverSettings:

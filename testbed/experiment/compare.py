@@ -8,12 +8,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from testbed.experiment.plans import checked_schemes, make_plan, make_plans
+from testbed.experiment.plans import choose_schemes, listed_choices, make_plan
 from testbed.model.instance import Instance
 from testbed.model.outcome import Outcome
 from testbed.model.plan import Plan
 from testbed.model.progress import Progress
 from testbed.results.folder import ResultsFolder
+from testbed.schemes.registry import find_scheme
 from testbed.simulation.predict import load_kernels, predict
 
 
@@ -28,11 +29,12 @@ def compare(
 ) -> tuple[dict[str, Any], Path]:
     """Runs every scheme into a results folder. Whatever stops it, the finished schemes are kept."""
     recorder = _WarningRecorder(progress)
-    plans = make_plans(instance, schemes, placement_file, recorder)
+    chosen = choose_schemes(listed_choices([*schemes, *filter(None, [placement_file])]), instance.problem)
     if emulated:
         from testbed.lab.preflight import check_machine
 
-        checked_schemes([event.scheme for event in instance.scenario.events if event.scheme])
+        for name in filter(None, (event.scheme for event in instance.scenario.events)):
+            find_scheme(name)
         check_machine(instance)
     elif instance.scenario.events:
         recorder.warn("the simulator ignores the scenario's events; `cellcache run` carries them out")
@@ -40,7 +42,8 @@ def compare(
     recorder.record_in(folder)
     try:
         with _bench(instance, emulated, folder, recorder) as measure:
-            for plan in plans:
+            for scheme in chosen:
+                plan = scheme.plan(instance, recorder)
                 outcome = measure(plan)
                 progress.update(f"{plan.name}: writing results", 0, None)
                 folder.add(outcome)

@@ -1,94 +1,70 @@
-"""From scheme names to plans that the simulator and the lab can run."""
+"""Chooses the schemes of a comparison, and gives each a name of its own."""
 
 from __future__ import annotations
 
-import hashlib
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from testbed.errors import InputError, suggestion
+from testbed.errors import InputError, quoted
 from testbed.inputs.placement_file import read_placement
-from testbed.model.arrays import Indices
 from testbed.model.instance import Instance
-from testbed.model.placement import Placement
 from testbed.model.plan import Plan
 from testbed.model.problem import Problem
 from testbed.model.progress import Progress
-from testbed.schemes.placements import SCHEMES, check_scheme, solve
-from testbed.schemes.plugins import installed_schemes
+from testbed.schemes.online import OnlineScheme
+from testbed.schemes.registry import SchemeLike, built_in, find_scheme
+from testbed.schemes.scheme import Scheme
+from testbed.schemes.static import GivenPlacement
 
 DEFAULT_SCHEMES = ("lru", "local", "ip", "fptas", "coded")
-ONLINE_SCHEMES = ("lru", "lfu", "fifo", "hash")
+# A path is a placement file. A mapping gives each scheme its name in the results.
+Choice = SchemeLike | Path
+Choices = Choice | Iterable[Choice] | Mapping[str, Choice] | None
 
 
-def checked_schemes(schemes: Sequence[str], has_placement: bool = False) -> list[str]:
-    """The schemes to run, each once; with neither a scheme nor a placement, the default ones."""
-    for scheme in schemes:
-        if scheme not in ONLINE_SCHEMES:
-            _check_solver(scheme)
-    return list(dict.fromkeys(schemes if schemes or has_placement else DEFAULT_SCHEMES))
+def make_plan(instance: Instance, scheme: SchemeLike, progress: Progress) -> Plan:
+    return find_scheme(scheme).plan(instance, progress)
 
 
-def make_plans(
-    instance: Instance, schemes: Sequence[str], placement_file: Path | None, progress: Progress
-) -> Iterator[Plan]:
-    """Checks every name and the file now, and solves each scheme only when its turn comes."""
-    names = checked_schemes(schemes, placement_file is not None)
-    own = None if placement_file is None else read_placement(placement_file, instance.problem)
-
-    def plans() -> Iterator[Plan]:
-        for name in names:
-            yield make_plan(instance, name, progress)
-        if own is not None:
-            name = f"{own.scheme} (file)" if own.scheme in (*names, *ONLINE_SCHEMES) else own.scheme
-            yield _placed(instance, name, own)
-
-    return plans()
-
-
-def make_plan(instance: Instance, scheme: str, progress: Progress) -> Plan:
-    if scheme == "hash":
-        return Plan(scheme, policy="lru", homes=hashed_homes(instance.problem))
-    if scheme in ONLINE_SCHEMES:
-        return Plan(scheme, policy=scheme)
-    return _placed(instance, scheme, solve(instance.problem, scheme, instance.scenario.solver, progress))
+def listed_choices(choices: Choices) -> list[tuple[str | None, Choice]]:
+    """Each choice with the name that the user gave it, if any. No choice at all means the default schemes."""
+    if isinstance(choices, Mapping):
+        for name in choices:
+            if not (isinstance(name, str) and name.strip() and name.isprintable()):
+                raise InputError(f"a scheme's name must be printable text, not {quoted(name)}")
+            if name in built_in() and not (isinstance(choices[name], str) and choices[name] == name):
+                raise InputError(f"{name!r} is the name of a built-in scheme: give yours another")
+        pairs: list[tuple[str | None, Choice]] = list(choices.items())
+    elif isinstance(choices, Iterable) and not isinstance(choices, str) and not hasattr(choices, "shape"):
+        pairs = [(None, choice) for choice in choices]
+    else:
+        pairs = [] if choices is None else [(None, choices)]  # type: ignore[list-item]
+    # The same name, file or object twice is one scheme.
+    once = {
+        (name, given if isinstance(given, str | Path) else id(given)): (name, given) for name, given in pairs
+    }
+    return list(once.values()) or [(None, name) for name in DEFAULT_SCHEMES]
 
 
-def hashed_homes(problem: Problem) -> Indices:
-    """A home for each item, from its name alone. Stations get items in proportion to their capacities."""
-    digests = b"".join(
-        hashlib.blake2b(item.encode(errors="backslashreplace"), digest_size=4).digest()
-        for item in problem.items
-    )
-    weights = problem.capacities if problem.capacities.any() else np.ones(len(problem.stations))
-    ends = np.cumsum(weights, dtype=np.float64)
-    places = np.frombuffer(digests, "<u4") / 2**32 * ends[-1]
-    return np.searchsorted(ends, places, side="right").astype(np.int32)
-
-
-def _placed(instance: Instance, name: str, placement: Placement) -> Plan:
-    if np.all((placement.stored == 0) | (placement.stored == 1)):
-        return Plan(name, placement)
-    from testbed.coding.rounding import round_to_chunks
-
-    chunks = instance.scenario.coding.chunks
-    rounded = round_to_chunks(instance.problem, placement, chunks)
-    if placement.status != "stopped_early" and not np.allclose(rounded.stored, placement.stored):
-        rounded = replace(rounded, status="feasible")  # the bound still holds, but the gap was the fractions'
-    return Plan(name, rounded, chunks, placement.byte_hops)
-
-
-def _check_solver(scheme: str) -> None:
-    try:
-        check_scheme(scheme)
-    except InputError:
-        known = [*ONLINE_SCHEMES, *SCHEMES, *installed_schemes()]
-        if ":" in scheme or scheme in known:
-            raise
-        raise InputError(
-            f"unknown scheme {scheme!r}{suggestion(scheme.lower(), known)}; "
-            f"choose from {', '.join(known)}, or give module:function"
-        ) from None
+def choose_schemes(choices: Sequence[tuple[str | None, Choice]], problem: Problem) -> list[Scheme]:
+    """Checks every name and placement now, so that a slip in the last does not wait for the others to run."""
+    # Names that the user spelled out stay as they are; those of files, functions and classes make way.
+    spelled = [name or (given if isinstance(given, str) else None) for name, given in choices]
+    taken = set(filter(None, spelled))
+    taken |= {
+        name for name, ours in built_in().items() if ours.released_first and isinstance(ours, OnlineScheme)
+    }
+    schemes = []
+    for name, (_, given) in zip(spelled, choices, strict=True):
+        scheme = find_scheme(read_placement(given, problem) if isinstance(given, Path) else given)
+        if isinstance(scheme, GivenPlacement) and not isinstance(given, Path):
+            scheme.solve(problem)
+        if name is None:
+            suffix = "file" if isinstance(given, Path) else "own"
+            further = (f"{scheme.name} ({suffix} {copy})" for copy in itertools.count(2))
+            names = itertools.chain([scheme.name, f"{scheme.name} ({suffix})"], further)
+            taken.add(name := next(each for each in names if each not in taken))
+        schemes.append(replace(scheme, name=name))
+    return schemes

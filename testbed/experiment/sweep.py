@@ -7,13 +7,13 @@ from pathlib import Path
 
 from testbed.experiment.grid import Cell
 from testbed.experiment.intervals import summarise
-from testbed.experiment.plans import checked_schemes
 from testbed.experiment.point import Point
 from testbed.experiment.pools import Pool
 from testbed.experiment.study import Study
 from testbed.model.progress import Progress
 from testbed.report.publish import publish_sweep
 from testbed.results.files import FORMAT, Document
+from testbed.schemes.registry import find_scheme
 
 
 def sweep(
@@ -25,7 +25,7 @@ def sweep(
     pool: Pool,
     progress: Progress,
 ) -> tuple[Document, Path]:
-    names = tuple(checked_schemes(schemes, placement is not None))
+    names = tuple(find_scheme(name).name for name in schemes)
     placement = None if placement is None else placement.absolute()
     points = [[Point(scenario, names, emulated, placement) for scenario in cell.scenarios] for cell in cells]
     labelled = [

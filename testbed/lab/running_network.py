@@ -63,6 +63,7 @@ class RunningNetwork:
         self.controller.start()
         configure_hosts(self.fabric, self.namespaces, any(link.delay for link in self.shaper.links))
         np.concatenate([self.sizes, self.instance.workload.sizes]).tofile(catalogue := scratch / "catalogue")
+        self.eviction_file = scratch / "eviction"
         self.servers = [self._server(number, catalogue) for number in range(len(self.fabric.servers))]
         for server in self.servers:
             server.start()
@@ -148,6 +149,7 @@ class RunningNetwork:
             number=number,
             capacity=int(self.instance.problem.capacities[number]) if is_cache else None,
             catalogue=str(catalogue),
+            eviction=str(self.eviction_file),
             origin=self.fabric.servers[-1].IP(),
             code=scenario.coding.code,
             chunks=scenario.coding.chunks,

@@ -32,3 +32,4 @@ class Workload:
     warmup: Requests  # passes through online caches first, and is not measured
     requests: Requests
     skipped: dict[str, int] = field(default_factory=dict)  # input lines left out, by reason
+    rates_count_measured_requests: bool = False  # as for a trace without `train`: solvers see the future

@@ -74,6 +74,10 @@ class Measurement:
     detour_byte_hops: float = 0.0  # what paths round dead links added to `delivered`
     moved_byte_hops: float = 0.0  # payload that events moved into caches; part of the counters
     stranded: int = 0  # failed requests that had no path, and so contradict nothing
+    # Each station's radio link: `link` is the station's number, and forward is from the user to the switch.
+    radio_links: list[LinkLedger] = field(default_factory=list)
+    # False only when shaped links, and not this machine's speed, set the latencies.
+    latency_measures_machine: bool = True
 
 
 @dataclass(frozen=True, eq=False)

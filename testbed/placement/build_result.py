@@ -16,7 +16,7 @@ from testbed.placement.verify import priced
 AGREEMENT = 1e-9  # between the solver's cost and the verifier's, as a share of the cost of empty caches
 
 
-def conclude(search: Search, interrupted: bool) -> Placement:
+def conclude(search: Search, with_ratio: bool, interrupted: bool) -> Placement:
     objective, problem = search.objective, search.problem
     if search.status == "stopped_early" and search.collaborative and not search.best.parts.any():
         _fill_at_once(search)
@@ -36,7 +36,7 @@ def conclude(search: Search, interrupted: bool) -> Placement:
         placement = replace(placement, bound=float(min(search.bound, cost)))
     else:
         placement = replace(placement, reward_bound=float(placement.reward + gap))
-    if search.scheme.startswith("fptas"):
+    if with_ratio:
         saving = objective.empty_cost - search.best.cost
         placement = replace(placement, ratio=float(saving / (saving + gap)) if status != "optimal" else 1.0)
     if status == "stopped_early" and not interrupted:
@@ -66,7 +66,7 @@ def _why_early(search: Search) -> str:
     reached = f"{search.scheme} stopped early, at most {search.gap / search.best.cost:.3%} from the optimum"
     if search.settings.time_limit is not None and search.seconds_left <= 0:
         return f"{reached}: the time limit passed"
-    if search.scheme == "ip" and search.settings.gap is None and search.settings.time_limit is None:
+    if search.effort_is_capped:
         return f"{reached}: this instance is hard; set solver.gap or solver.time_limit to search on"
     if search.seconds_left <= 0:
         return f"{reached}: epsilon is not certified; raise solver.epsilon, or set solver.time_limit"

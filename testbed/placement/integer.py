@@ -18,7 +18,8 @@ IP_SECONDS = 60.0  # of exact search, when neither a gap nor a time limit is ask
 
 
 def solve_ip(search: Search) -> None:
-    solve_whole(search, bounded=search.settings.gap is None and search.settings.time_limit is None)
+    search.effort_is_capped = search.settings.gap is None and search.settings.time_limit is None
+    solve_whole(search, bounded=search.effort_is_capped)
 
 
 def solve_whole(search: Search, bounded: bool) -> None:

@@ -40,6 +40,7 @@ class Search:
         self.exact = EXACT
         self.has_goal = True  # False when the scheme promises no gap
         self.collaborative = True
+        self.effort_is_capped = False  # True when the scheme gives up on a hard instance unless told not to
         self.deadline = self.started + (math.inf if settings.time_limit is None else settings.time_limit)
         self._allowance: Callable[[], float] = lambda: 0.0
         # The reward if every request were served by its own station; the cost is what is lost of it.

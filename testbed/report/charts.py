@@ -8,22 +8,10 @@ from dataclasses import dataclass
 
 from testbed.formatting import shortened
 from testbed.report.markup import Markup, div, tag
+from testbed.schemes.registry import look_of
 
-SCHEME_COLOURS = {
-    "lru": "#6b778d",
-    "local": "#e8862a",
-    "ip": "#2f6fe4",
-    "fptas": "#9161dd",
-    "coded": "#0b8f6d",
-    "none": "#b3bbc9",
-    "lfu": "#b08b1e",
-    "fifo": "#a0624a",
-    "hash": "#d9488f",
-    "greedy": "#1fb0cf",
-}
 OTHER_COLOURS = ("#d6453d", "#7aa82c", "#5b4bb7", "#c779c9", "#2a7f86")
-# These often lie on the curve of `ip`, and would hide it.
-DASHES = {"coded": (3, 2), "fptas": (1, 2), "greedy": (4, 2)}
+
 WIDTH, HEIGHT = 580, 330
 LEFT, RIGHT, TOP, BOTTOM = 62, 24, 10, 44
 
@@ -58,10 +46,9 @@ class Axis:
 
 def scheme_colours(names: Iterable[str]) -> dict[str, str]:
     names = list(names)
-    others = [name for name in names if name not in SCHEME_COLOURS]
+    others = [name for name in names if look_of(name).colour is None]
     return {
-        name: SCHEME_COLOURS.get(name) or OTHER_COLOURS[others.index(name) % len(OTHER_COLOURS)]
-        for name in names
+        name: look_of(name).colour or OTHER_COLOURS[others.index(name) % len(OTHER_COLOURS)] for name in names
     }
 
 
@@ -142,9 +129,9 @@ def line_chart(
     parts.append(tag("text", across.title, x=(LEFT + WIDTH - RIGHT) / 2, y=HEIGHT - 5, text_anchor="middle"))
     colours = scheme_colours(line.name for line in (*series, *measured))
     for line in series:
-        colour, dashes = colours[line.name], " ".join(str(2 * step) for step in DASHES.get(line.name, ()))
+        colour, dashes = colours[line.name], " ".join(str(2 * step) for step in look_of(line.name).dashes)
         outline = {"points": path(line.x, line.y), "stroke": colour, "stroke_dasharray": dashes or None}
-        under = line.name == "ip" and not colours.keys().isdisjoint(DASHES)
+        under = look_of(line.name).wide and any(look_of(name).dashes for name in colours)
         parts.append(tag("polyline", tag("title", line.name), class_="series" + " under" * under, **outline))
         for x, low, high in zip(line.x, line.low, line.high, strict=False):
             parts.append(

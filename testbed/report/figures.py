@@ -11,17 +11,12 @@ from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
 
 from testbed.output import writing
-from testbed.report.charts import DASHES, SCHEME_COLOURS, Series
+from testbed.report.charts import Series
 from testbed.report.curves import FIGURES, PARTS, figure_series
 from testbed.results.files import Document
+from testbed.schemes.policies import lru
+from testbed.schemes.registry import built_in, look_of
 
-NAMES = {
-    "lru": "LRU",
-    "local": "non-collaborative (local)",
-    "ip": "collaborative (ip)",
-    "coded": "collaborative, coded",
-}
-MARKERS = {"lru": "s", "local": "^", "ip": "o", "coded": "x"}
 MEASURED: dict[str, Any] = {
     "marker": "D",
     "linestyle": "",
@@ -60,15 +55,15 @@ def draw_figure(number: str, rows: list[Document], stem: Path) -> None:
                 axes.plot(
                     points.x,
                     points.y,
-                    color=SCHEME_COLOURS[points.name],
+                    color=look_of(points.name).colour,
                     zorder=4,
-                    markersize=12 if points.name == "ip" else 8,
+                    markersize=12 if look_of(points.name).wide else 8,
                     **MEASURED,
                 )
             axes.set_title(title, loc="left", fontsize=10)
             axes.set_xlabel(figure.axis)
             if figure.key is None:
-                axes.axvline(1, color=SCHEME_COLOURS["lru"], linewidth=1.8, label=NAMES["lru"])
+                axes.axvline(1, color=lru.SCHEME.look.colour, linewidth=1.8, label=lru.SCHEME.label)
         first = canvas.axes[0]
         first.set_ylim(bottom=0)
         first.set_ylabel("share of draws" if figure.key is None else "joules a request")
@@ -82,10 +77,10 @@ def draw_figure(number: str, rows: list[Document], stem: Path) -> None:
 
 
 def _draw_curve(axes: Axes, curve: Series) -> None:
-    colour = SCHEME_COLOURS[curve.name]
-    style: Any = (0, DASHES[curve.name]) if curve.name in DASHES else "-"
-    under = curve.name == "ip"  # wide and pale, to show beneath the coded curve that lies on it
-    marker = MARKERS[curve.name] if curve.low else ""
+    look = look_of(curve.name)
+    colour, under = look.colour, look.wide
+    style: Any = (0, look.dashes) if look.dashes else "-"
+    marker = look.marker if curve.low else ""
     axes.plot(
         curve.x,
         curve.y,
@@ -96,7 +91,7 @@ def _draw_curve(axes: Axes, curve: Series) -> None:
         marker=marker,
         markersize=9 if under else 4.5,
         markeredgewidth=0 if under else 1.4,
-        label=NAMES[curve.name],
+        label=built_in()[curve.name].label or curve.name,
     )
     if curve.low:
         axes.fill_between(curve.x, curve.low, curve.high, color=colour, alpha=0.16, linewidth=0)

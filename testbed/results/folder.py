@@ -15,6 +15,7 @@ from testbed.errors import InputError
 from testbed.formatting import file_stem, printable
 from testbed.model.instance import Instance
 from testbed.model.outcome import Outcome
+from testbed.model.plan import StaticPlan
 from testbed.output import give_to_caller, make_folder, write_text
 from testbed.report.publish import publish_run
 from testbed.results.files import FORMAT, Document, write_csv, write_json
@@ -123,7 +124,7 @@ class ResultsFolder:
         self._stems.append(stem)
         files = {"requests": f"requests/{stem}.csv"}
         write_requests(self.path / files["requests"], self._instance, outcome)
-        if outcome.plan.placement is not None:
+        if isinstance(outcome.plan, StaticPlan):
             files["placement"] = f"placements/{stem}.json"
             document = placement_document(
                 outcome.plan.placement, self._instance.problem, self._instance.scenario.energy

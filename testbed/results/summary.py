@@ -10,7 +10,7 @@ from testbed.model.arrays import Floats
 from testbed.model.instance import Instance
 from testbed.model.outcome import Measurement, Outcome, Transfers
 from testbed.model.placement import Placement
-from testbed.model.plan import Plan
+from testbed.model.plan import Plan, StaticPlan
 from testbed.model.settings import JOULES_A_BYTE, EnergySettings
 from testbed.results.files import Document
 
@@ -172,10 +172,9 @@ def _describe_latency(seconds: Floats) -> Document | None:
 
 
 def _describe_plan(instance: Instance, plan: Plan) -> Document | None:
-    placement = plan.placement
-    if placement is None:
+    if not isinstance(plan, StaticPlan):
         return None
-    rounding = None
+    placement, rounding = plan.placement, None
     if plan.unrounded_byte_hops is not None:
         base = plan.unrounded_byte_hops if placement.bound is None else placement.bound
         rounding = {

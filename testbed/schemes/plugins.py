@@ -1,4 +1,4 @@
-"""Users' own schemes: `module:function`, or a name among the `cellcache.schemes` entry points."""
+"""Users' own schemes: a function or a class, given as an object, as `module:name`, or by an entry point."""
 
 from __future__ import annotations
 
@@ -6,52 +6,45 @@ import importlib
 import importlib.util
 import os
 import sys
-import traceback
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
-from dataclasses import replace
 from functools import reduce
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from testbed.errors import InputError
-from testbed.model.placement import Placement
-from testbed.model.problem import Problem
-from testbed.placement.verify import priced
+from testbed.model.policy import Eviction, Policy
+from testbed.schemes.online import PolicyScheme
+from testbed.schemes.scheme import Scheme
+from testbed.schemes.static import FunctionScheme
+from testbed.users_code import users_code
 
 GROUP = "cellcache.schemes"
-UserScheme = Callable[[Problem], Any]
 
 
 def installed_schemes() -> dict[str, EntryPoint]:
     return {entry.name: entry for entry in entry_points(group=GROUP)}
 
 
-def load_scheme(name: str) -> UserScheme:
-    with _users_code(name):
+def load_scheme(name: str) -> Scheme:
+    """The scheme that `module:name`, or an installed entry point, names."""
+    with users_code(name):
         if ":" in name:
             module, _, attribute = name.partition(":")
-            function = reduce(getattr, attribute.split("."), _import(module))
+            code = reduce(getattr, attribute.split("."), _import(module))
         else:
-            function = installed_schemes()[name].load()
-    if not callable(function):
-        raise InputError(f"the scheme {name!r} is not a function")
-    return function
+            code = installed_schemes()[name].load()
+    return users_scheme(name, code)
 
 
-def run_scheme(name: str, function: UserScheme, problem: Problem) -> Placement:
-    """Only the stored parts are believed. The function gets a copy, so it cannot change what is checked."""
-    arrays = ("rates", "sizes", "capacities", "hops", *(() if problem.rewards is None else ("rewards",)))
-    with _users_code(name):
-        answer = function(replace(problem, **{field: getattr(problem, field).copy() for field in arrays}))
-    stored, collaborative = (
-        (answer.stored, answer.collaborative) if isinstance(answer, Placement) else (answer, True)
-    )
-    try:
-        placement = priced(problem, name, stored, bool(collaborative))
-    except InputError as error:
-        raise InputError(f"the scheme {name!r} returned no feasible placement: {error}") from None
-    return replace(placement, stored=placement.stored.copy())
+def users_scheme(name: str, code: Any) -> Scheme:
+    if isinstance(code, type) and issubclass(code, Policy):
+        return PolicyScheme(name=name, eviction=Eviction(code))
+    if isinstance(code, Policy):
+        raise InputError(f"give the class {type(code).__name__} itself: each cache makes its own instance")
+    if not callable(code):
+        raise InputError(f"the scheme {name!r} is not a function, nor a subclass of cellcache.Policy")
+    if isinstance(code, type) and "__call__" in dir(code):  # its instances are the functions
+        return FunctionScheme(name=name, function=lambda problem: code()(problem))
+    return FunctionScheme(name=name, function=code)
 
 
 def _import(module: str) -> Any:
@@ -60,20 +53,3 @@ def _import(module: str) -> Any:
         sys.path.append(os.getcwd())
         importlib.invalidate_caches()
     return importlib.import_module(module)
-
-
-@contextmanager
-def _users_code(name: str) -> Iterator[None]:
-    """Its prints stay out of the JSON on standard output, and its errors become one message."""
-    try:
-        with redirect_stdout(sys.stderr):
-            yield
-    except (Exception, SystemExit) as error:
-        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename != __file__]
-        theirs = [
-            frame
-            for frame in frames
-            if "importlib" not in frame.filename and "contextlib" not in frame.filename
-        ]
-        place = f" ({theirs[0].filename}, line {theirs[0].lineno})" if theirs else ""
-        raise InputError(f"the scheme {name!r} failed{place}: {type(error).__name__}: {error}") from error

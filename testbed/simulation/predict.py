@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
+import pkgutil
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
+from testbed.model.arrays import Indices
 from testbed.model.demand import Requests
 from testbed.model.instance import Instance
 from testbed.model.outcome import Transfers
 from testbed.model.placement import Placement
-from testbed.model.plan import Plan
+from testbed.model.plan import OnlinePlan, Plan, StaticPlan
 from testbed.model.problem import Problem
 from testbed.model.routing import station_shares
-from testbed.simulation.policies import cache_hits
+from testbed.simulation.online_cache import OnlineCache
 from testbed.simulation.rows import Columns, fill_online, fill_placed, grouped, ungrouped
+from testbed.users_code import users_code
 
 
 def predict(instance: Instance, plan: Plan, requests: Requests | None = None) -> Transfers:
     """Rows come in the order of the requests. Online caches see the workload's warm-up first."""
     if requests is None:
         requests = instance.workload.requests
-    if plan.placement is not None:
+    if isinstance(plan, StaticPlan):
         return _placed_transfers(instance.problem, plan.placement, plan.chunks, requests)
     return _online_transfers(instance.problem, plan, instance.workload.warmup, requests)
 
@@ -30,10 +34,10 @@ def load_kernels(plan: Plan) -> None:
     """Loads or compiles the code that a plan needs now, to keep that out of a timing."""
     one, none = np.ones(1, np.int64), Requests(np.zeros(0, np.int32), np.zeros(0, np.int32))
     problem = Problem(np.ones((1, 1)), one, one, np.array([[0.0, 1.0]]), ("",), ("",))
-    if plan.placement is None:
-        _online_transfers(problem, plan, none, none)
-    else:
+    if isinstance(plan, StaticPlan):
         _placed_transfers(problem, Placement("", np.ones((1, 1)), 0), 1, none)
+    elif plan.eviction.kernel is not None:
+        _online_transfers(problem, plan, none, none)
 
 
 def _placed_transfers(problem: Problem, placement: Placement, chunks: int, requests: Requests) -> Transfers:
@@ -59,22 +63,51 @@ def _placed_transfers(problem: Problem, placement: Placement, chunks: int, reque
     return Transfers(*columns)
 
 
-def _online_transfers(problem: Problem, plan: Plan, warmup: Requests, requests: Requests) -> Transfers:
-    """Caches do not affect each other, so each runs alone, with its tables in the processor's cache."""
-    assert plan.policy is not None
+def _online_transfers(problem: Problem, plan: OnlinePlan, warmup: Requests, requests: Requests) -> Transfers:
     items = np.concatenate([warmup.items, requests.items])
-    caches = np.concatenate([warmup.stations, requests.stations]) if plan.homes is None else plan.homes[items]
-    items, starts = grouped(caches, items, len(problem.stations))
-    each = [
-        cache_hits(plan.policy, items[start:end], problem.sizes, capacity)
-        for (start, end), capacity in zip(pairwise(starts), problem.capacities.tolist(), strict=True)
-    ]
-    hits, caches = ungrouped(caches, np.concatenate(each), starts)[len(warmup) :], caches[len(warmup) :]
+    caches = np.concatenate([plan.caches(warmup), plan.caches(requests)])
+    if plan.eviction.kernel is None:
+        hits = _hits_by_class(problem, plan, caches, items, len(warmup))
+    else:
+        hits = _hits_by_kernel(problem, plan.eviction.kernel, caches, items)
+    hits, caches = hits[len(warmup) :], caches[len(warmup) :]
     columns = _empty_columns(len(requests) + int(np.count_nonzero(~hits & (caches != requests.stations))))
     fill_online(
         requests.stations, requests.items, caches, hits, problem.sizes, len(problem.stations), columns
     )
     return Transfers(*columns)
+
+
+def _hits_by_kernel(problem: Problem, kernel: str, caches: Indices, items: Indices) -> NDArray[np.bool_]:
+    """Caches do not affect each other, so each runs alone, with its tables in the processor's cache."""
+    cache_hits = pkgutil.resolve_name(kernel)
+    items, starts = grouped(caches, items, len(problem.stations))
+    each = [
+        cache_hits(items[start:end], problem.sizes, capacity)
+        for (start, end), capacity in zip(pairwise(starts), problem.capacities.tolist(), strict=True)
+    ]
+    return ungrouped(caches, np.concatenate(each), starts)
+
+
+def _hits_by_class(
+    problem: Problem, plan: OnlinePlan, caches: Indices, items: Indices, warmup: int
+) -> NDArray[np.bool_]:
+    hits, sizes = bytearray(), problem.sizes.tolist()
+
+    def moment() -> str:
+        done = len(hits)
+        request = f"request {done - warmup:,}" if done >= warmup else f"warm-up request {done:,}"
+        return f" at {request}, in the cache of station {problem.stations[caches[done]]!r}"
+
+    with users_code(plan.name):
+        running = [OnlineCache(plan.eviction, *cache) for cache in enumerate(problem.capacities.tolist())]
+    with users_code(plan.name, moment):
+        for number, item in zip(caches.data, items.data, strict=True):
+            cache = running[number]
+            hit = item in cache.sizes
+            cache.request(item, sizes[item])
+            hits.append(hit)
+    return np.frombuffer(hits, np.bool_)
 
 
 def _empty_columns(rows: int) -> Columns:

@@ -45,6 +45,7 @@ def trace_workload(path: Path, scenario: Scenario, stations: Sequence[str], prog
         warmup=requests.take(warmup),
         requests=measured,
         skipped=trace.skipped,
+        rates_count_measured_requests=settings.train is None,
     )
 
 

@@ -1,4 +1,5 @@
 import json
+import pickle
 import socket
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 import requests
 
+from testbed.schemes.policies import lru
 from tests.conftest import ROOT
 
 SIZES = [1, 1000, 1000, 1000, 700_001, 16_000_000]
@@ -64,7 +66,9 @@ def servers(tmp_path):
 
     def start(*capacities, code="raptorq", timeout=30.0):
         np.array(SIZES * 2, np.int64).tofile(tmp_path / "catalogue")
+        (tmp_path / "eviction").write_bytes(pickle.dumps(lru.SCHEME.eviction))
         shared = {
+            "eviction": str(tmp_path / "eviction"),
             "catalogue": str(tmp_path / "catalogue"),
             "code": code,
             "chunks": CHUNKS,

@@ -118,7 +118,7 @@ def test_a_cache_refuses_to_exceed_its_capacity(servers):
 
 def test_lru_fetches_misses_from_the_origin_and_passes_larger_items_through(servers):
     cache, origin = servers(2000)
-    cache.admin("reset", policy="lru", warmup=[])
+    cache.admin("reset", online=True, warmup=[])
     for item in (1, 2, 1, 3, 5):
         assert cache.get(item).content == whole(item)
     assert cache.session.head(cache.url(2)).headers["Content-Length"] == "1000"

@@ -3,7 +3,8 @@ import random
 import pytest
 
 from testbed.cache.content import BLOCK, item_bytes, matches
-from testbed.cache.policies import POLICIES
+from testbed.schemes.registry import find_scheme
+from testbed.simulation.online_cache import OnlineCache
 
 
 def test_content_is_the_same_however_it_is_cut_and_any_changed_byte_shows():
@@ -21,12 +22,12 @@ def test_items_and_blocks_differ():
     assert len({item_bytes(item, block * BLOCK, 8) for item in range(5000) for block in range(3)}) == 15_000
 
 
-@pytest.mark.parametrize("name", POLICIES)
+@pytest.mark.parametrize("name", ["fifo", "lru", "lfu"])
 @pytest.mark.parametrize("seed", range(5))
 def test_a_policy_holds_what_its_definition_says(name, seed):
     draw = random.Random(seed)
     sizes, capacity = [draw.randint(1, 24) for _ in range(20)], 20 + 9 * seed
-    policy, held = POLICIES[name](capacity), {}
+    policy, held = OnlineCache(find_scheme(name).eviction, 0, capacity), {}
     for now in range(600):
         item = min(draw.randrange(20), draw.randrange(20))
         policy.request(item, sizes[item])

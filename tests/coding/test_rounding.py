@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from testbed.api import solve
 from testbed.coding import rounding
 from testbed.coding.rounding import round_to_chunks
 from testbed.model.placement import Placement
 from testbed.model.problem import Problem
 from testbed.scenario.build import build_instance
 from testbed.scenario.load import load_scenario
-from testbed.schemes.placements import solve
 
 
 def make_problem(rates, sizes, capacities, hops=None, rewards=None):

@@ -1,12 +1,12 @@
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from testbed.experiment import compare as comparing
-from testbed.experiment.plans import hashed_homes, make_plans
+from testbed.experiment.plans import choose_schemes, listed_choices
 from testbed.model.progress import Progress
+from testbed.schemes.strategies.hash import hashed_homes
 from tests.simulation.small import line_instance
 
 SMALL = ["--set=topology.size=3", "--set=workload.items=40", "--set=cache.capacity=70MB"]
@@ -80,7 +80,9 @@ def test_a_run_cut_short_keeps_what_finished(tmp_path, monkeypatch, error, cause
 def test_a_fractional_file_is_rounded_and_does_not_take_a_schemes_name(tmp_path):
     file = tmp_path / "mine.json"
     file.write_text(json.dumps({"format": 1, "scheme": "none", "stored": {"s0": {"i0": 0.3}}}))
-    none, mine = make_plans(line_instance([100], [30], [(0, 0)]), ["none", "none"], Path(file), Progress())
+    instance = line_instance([100], [30], [(0, 0)])
+    schemes = choose_schemes(listed_choices(["none", "none", file]), instance.problem)
+    none, mine = (scheme.plan(instance, Progress()) for scheme in schemes)
     assert (none.name, mine.name) == ("none", "none (file)")
     assert (mine.chunks, mine.placement.stored[0, 0]) == (32, 9 / 32)
     assert mine.unrounded_byte_hops == pytest.approx(700)

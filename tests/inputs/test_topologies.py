@@ -197,7 +197,7 @@ def test_names_are_forgiving_but_not_guessed():
 def test_readers_need_only_the_standard_library():
     """`mn --custom` imports them under the system's Python."""
     code = (
-        "from topologies import generators, named, read\n"
+        "from testbed.inputs.topology import generated, named, read\n"
         "print(len(read.read_topology('examples/town-links.csv').links))"
     )
     assert subprocess.check_output([sys.executable, "-S", "-E", "-c", code], cwd=ROOT, text=True) == "6\n"

@@ -99,9 +99,9 @@ def test_kernels_are_cached_when_the_package_cannot_be_written(tmp_path):
     for package in ("testbed", "topologies"):
         source = Path(testbed.__file__).parent.parent / package
         shutil.copytree(source, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
-    (tmp_path / "testbed/placement/__pycache__").touch()  # a file in its place stops root too
+    (tmp_path / "testbed/placement/heuristics/__pycache__").touch()  # a file in its place stops root too
     script = (
-        "import numpy as np; from testbed.placement import refill; a = np.ones((1, 1));"
+        "import numpy as np; from testbed.placement.heuristics import refill; a = np.ones((1, 1));"
         "refill._savings(a, a, a[0], a > 0, 0, a[0]); print(len(refill._savings.stats.cache_hits))"
     )
 
@@ -110,4 +110,5 @@ def test_kernels_are_cached_when_the_package_cannot_be_written(tmp_path):
         return int(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment))
 
     assert [cache_hits(tmp_path / "home"), cache_hits(tmp_path / "home")] == [0, 1]
-    assert cache_hits(tmp_path / "testbed/placement/__pycache__") == 0  # nowhere to cache: it still runs
+    unwritable = tmp_path / "testbed/placement/heuristics/__pycache__"
+    assert cache_hits(unwritable) == 0  # nowhere to cache: it still runs

@@ -6,7 +6,7 @@ import pytest
 from testbed.api import InputError, load_problem, make_problem, solve
 from testbed.model.progress import Progress
 from testbed.model.settings import SolverSettings
-from testbed.schemes import placements as schemes
+from testbed.schemes.registry import find_scheme
 from tests.placement.reference import (
     awkward_problem,
     brute_force,
@@ -180,7 +180,7 @@ def test_an_empty_cache_is_priced_by_its_first_byte(scheme):
 def test_a_time_limit_leaves_a_useful_placement_and_a_true_bound(scheme):
     problem, heard = load_problem(overrides=["workload.items=3000"]), Heard()
     hurried, full = (
-        schemes.solve(problem, scheme, SolverSettings(time_limit=1e-9), heard),
+        find_scheme(scheme).solve(problem, SolverSettings(time_limit=1e-9), heard),
         solve(problem, scheme),
     )
     assert hurried.status == "stopped_early"
@@ -195,7 +195,7 @@ def lumpy_problem():
 
 def test_fptas_says_when_it_needs_the_exact_search():
     problem, heard = lumpy_problem(), Heard()
-    placement = schemes.solve(problem, "fptas", SolverSettings(epsilon=1e-3), heard)
+    placement = find_scheme("fptas").solve(problem, SolverSettings(epsilon=1e-3), heard)
     assert "exact search" in heard.lines[0]
     assert placement.ratio >= 0.999
     assert placement.status != "stopped_early"
@@ -215,7 +215,7 @@ def test_a_larger_epsilon_does_less_work(monkeypatch):
 def test_an_unasked_search_gives_up_honestly_and_an_asked_one_goes_on(monkeypatch):
     problem, heard = lumpy_problem(), Heard()
     monkeypatch.setattr("testbed.placement.exact.exact_search.BOUNDED_CORE", 0)
-    unasked, asked = schemes.solve(problem, "ip", SolverSettings(), heard), solve(problem, gap=0.001)
+    unasked, asked = find_scheme("ip").solve(problem, SolverSettings(), heard), solve(problem, gap=0.001)
     assert unasked.status == "stopped_early"
     assert "solver.gap" in heard.lines[-1]
     assert unasked.bound < asked.bound <= asked.byte_hops <= asked.bound * 1.001

@@ -8,16 +8,15 @@ import pytest
 from testbed.errors import InputError
 from testbed.formatting import file_stem, quantity
 from testbed.model.outcome import Transfers
-from testbed.model.plan import Plan
 from testbed.model.settings import CodingSettings, Scenario
 from testbed.report.table import print_table
 from testbed.results.folder import ResultsFolder
 from tests.results.measured import AWKWARD, measured, simulated
-from tests.simulation.small import line_instance, placed
+from tests.simulation.small import line_instance, online, placed
 
 # s0 holds item 0. Its own request is local, s1's crosses 1 hop, and s1's for item 1 crosses 11.
 INSTANCE = line_instance([1000, 2000], [1000, 0], [(0, 0), (1, 0), (1, 1)])
-MINE, LRU = placed([[1, 0], [0, 0]], prices=np.array([2.0, 3.0])), Plan("lru", policy="lru")
+MINE, LRU = placed([[1, 0], [0, 0]], prices=np.array([2.0, 3.0])), online("lru")
 
 
 def finished(tmp_path, instance, *outcomes):
@@ -125,7 +124,7 @@ def test_events_are_shown(tmp_path, capsys):
 
 def test_a_relayed_miss_counts_once_as_the_origins(tmp_path):
     instance = line_instance([100], [100, 0], [(1, 0), (1, 0)])
-    plan = Plan("hash", policy="lru", homes=np.zeros(1, np.int32))
+    plan = online("lru", "hash", homes=np.zeros(1, np.int32))
     scheme = finished(tmp_path, instance, simulated(instance, plan))["schemes"]["hash"]
     assert scheme["shares"] == {"local": 0, "peer": 0.5, "origin": 0.5}
     assert scheme["byte_hops"]["predicted"] == 1200

@@ -6,9 +6,10 @@ from testbed.model.demand import Requests, Workload
 from testbed.model.instance import Instance
 from testbed.model.network import Network
 from testbed.model.placement import Placement
-from testbed.model.plan import Plan
+from testbed.model.plan import OnlinePlan, StaticPlan
 from testbed.model.problem import Problem
 from testbed.model.settings import Scenario
+from testbed.schemes.registry import find_scheme
 from topologies.graph import Backhaul, Link
 
 
@@ -32,7 +33,11 @@ def line_instance(sizes, capacities, requests, warmup=(), stations=None, items=N
 
 
 def placed(stored, chunks=1, name="mine", **fields):
-    return Plan(name, Placement(name, np.array(stored, float), 0.0, **fields), chunks)
+    return StaticPlan(name, Placement(name, np.array(stored, float), 0.0, **fields), chunks)
+
+
+def online(policy, name=None, homes=None):
+    return OnlinePlan(name or policy, find_scheme(policy).eviction, homes)
 
 
 def rows_of(transfers):

@@ -1,4 +1,6 @@
 import json
+import pkgutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,13 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from testbed.experiment.plans import make_plan
-from testbed.model.plan import Plan
 from testbed.model.progress import Progress
 from testbed.scenario.build import build_instance
 from testbed.scenario.load import load_scenario
-from testbed.simulation.policies import cache_hits
 from testbed.simulation.predict import predict
-from tests.simulation.small import line_instance, placed, requests_of, rows_of
+from tests.simulation.small import line_instance, online, placed, requests_of, rows_of
 
 quick = settings(max_examples=200, deadline=None, derandomize=True)
 
@@ -51,19 +51,23 @@ def test_a_long_run_of_each_policy_follows_its_definition(policy, capacity):
     generator = np.random.default_rng(capacity)
     sizes, items = generator.integers(1, 13, 60), (generator.zipf(1.2, 4000) % 60).astype(np.int32)
     plain = PlainCache(policy, capacity, sizes)
-    assert cache_hits(policy, items, sizes, capacity).tolist() == [plain.hit(item) for item in items]
+    cache_hits = pkgutil.resolve_name(online(policy).eviction.kernel)
+    assert cache_hits(items, sizes, capacity).tolist() == [plain.hit(item) for item in items]
 
 
 @quick
-@given(cases(), st.sampled_from(["lru", "lfu", "fifo", "hash"]))
-def test_online_schemes_follow_their_definitions(case, scheme):
+@given(cases(), st.sampled_from(["lru", "lfu", "fifo", "hash", "hash+lfu", "edge+fifo"]), st.booleans())
+def test_online_schemes_follow_their_definitions(case, scheme, compiled):
     sizes, capacities, requests, warmup = case
     instance = line_instance(*case)
     plan = make_plan(instance, scheme, Progress())
-    caches = [PlainCache(plan.policy, capacity, sizes) for capacity in capacities]
+    if not compiled:
+        plan = replace(plan, eviction=replace(plan.eviction, kernel=None))
+    policy = "lru" if scheme == "hash" else scheme.rpartition("+")[2]
+    caches = [PlainCache(policy, capacity, sizes) for capacity in capacities]
     expected = []
     for number, (station, item) in enumerate(warmup + requests, -len(warmup)):
-        home = int(plan.homes[item]) if scheme == "hash" else station
+        home = int(plan.homes[item]) if "hash" in scheme else station
         hit = caches[home].hit(item)
         if not hit:
             expected.append((number, len(capacities), home, sizes[item]))
@@ -91,7 +95,7 @@ def test_placements_serve_each_chunk_from_the_nearest_source(case, chunks, colla
 
 def test_other_requests_can_be_given():
     instance = line_instance([5, 7], [10], requests=[(0, 0)], warmup=[(0, 1)])
-    transfers = predict(instance, Plan("lru", policy="lru"), requests_of([(0, 1), (0, 0)]))
+    transfers = predict(instance, online("lru"), requests_of([(0, 1), (0, 0)]))
     assert rows_of(transfers) == [(0, 0, 0, 7), (1, 1, 0, 5)]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import pickle
 import time
 from dataclasses import replace
 from typing import Any
@@ -13,7 +14,7 @@ from testbed.formatting import counted
 from testbed.inputs.units import format_size
 from testbed.lab.deploy.redirects import Contents, StationSteering
 from testbed.lab.running_network import RunningNetwork
-from testbed.model.plan import Plan
+from testbed.model.plan import OnlinePlan, Plan
 
 _BATCH = 256  # holdings in one admin call, so that the bar moves
 
@@ -30,7 +31,8 @@ class Stock:
         """Empty the caches, fill them, and install the rules. Returns figures for the result."""
         rig = self._rig
         self.plan = plan
-        if plan.placement is None:
+        if isinstance(plan, OnlinePlan):
+            rig.eviction_file.write_bytes(pickle.dumps(plan.eviction))
             self.contents, steering, redrawn = None, rig.steerer.online(plan.homes), 0
         else:
             self.contents = rig.steerer.contents(plan)
@@ -55,11 +57,13 @@ class Stock:
         """Bring these caches from any state to the plan's starting one."""
         rig, plan, warmup = self._rig, self.plan, self._rig.instance.workload.warmup
         assert plan is not None
-        deciders = warmup.stations if plan.homes is None else plan.homes[warmup.items]
+        caches = plan.caches(warmup) if isinstance(plan, OnlinePlan) else None
 
         def reset(station: int) -> list[list[int]]:
-            sequence = warmup.items[deciders == station].tolist() if plan.policy else []
-            warm = rig.servers[station].ask("reset", bounded=False, policy=plan.policy, warmup=sequence)
+            sequence = [] if caches is None else warmup.items[caches == station].tolist()
+            warm = rig.servers[station].ask(
+                "reset", bounded=False, online=caches is not None, warmup=sequence
+            )
             if self.contents is None:
                 return [[item] for item in warm]
             return rig.steerer.holdings(self.contents, station, np.flatnonzero(self.contents.held[station]))
@@ -75,7 +79,7 @@ class Stock:
         already; steer away from just enough to make room, evict that, fill the rest; steer; evict last.
         """
         rig, old = self._rig, self.contents
-        if old is None or plan.placement is None:
+        if old is None or isinstance(plan, OnlinePlan):
             # An online cache's contents are its own affair, so the change goes by way of the origin.
             return self._steer_live(rig.steerer.without_caches()) + int(self.load(plan)["rules"]["sent"])
         new = rig.steerer.contents(plan, old.draws)

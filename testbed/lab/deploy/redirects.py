@@ -13,7 +13,7 @@ from testbed.lab.network.addresses import ShareAddresses, dotted
 from testbed.lab.preflight import MAX_RULES
 from testbed.model.arrays import Floats, Indices, Ints
 from testbed.model.instance import Instance
-from testbed.model.plan import Plan
+from testbed.model.plan import StaticPlan
 from testbed.model.routing import station_shares
 
 _SPARE_SHARES = 3  # further holders that a cache may turn to before the origin
@@ -46,8 +46,7 @@ class Steerer:
         # For each station, the caches that are nearer than the origin, nearest first.
         self._peers = [order[: np.argmax(order == self._origin)] for order in self._problem.source_order]
 
-    def contents(self, plan: Plan, draws: dict[int, int] | None = None) -> Contents:
-        assert plan.placement is not None
+    def contents(self, plan: StaticPlan, draws: dict[int, int] | None = None) -> Contents:
         return Contents(
             np.rint(plan.placement.stored * self._whole), plan.placement.collaborative, draws or {}
         )

@@ -22,7 +22,7 @@ from testbed.lab.running_network import SEVERED, RunningNetwork
 from testbed.model.arrays import Ints
 from testbed.model.demand import Requests
 from testbed.model.outcome import Measurement, Outcome, Transfers
-from testbed.model.plan import Plan
+from testbed.model.plan import OnlinePlan, Plan, StaticPlan
 from testbed.model.settings import JOULES_A_BYTE, Event
 from testbed.simulation.predict import predict
 
@@ -125,7 +125,7 @@ class MeasuredReplay:
             rig.ovs.await_datapath()
             moments.append(time.monotonic())
 
-        lanes = requests.stations if old_plan.homes is None else old_plan.homes[requests.items]
+        lanes = old_plan.caches(requests) if isinstance(old_plan, OnlinePlan) else requests.stations
         replay = Replay(
             rig, f"{self._plan.name}: replaying", requests, lanes, self._due, self._log, self._disturbed
         )
@@ -150,7 +150,7 @@ class MeasuredReplay:
         plan = self._stock.plan
         assert plan is not None
         numbers = np.arange(span.start, span.stop)
-        if plan.policy is None:
+        if isinstance(plan, StaticPlan):
             return _renumbered(predict(self._instance, plan, self._requests.take(numbers)), numbers)
         if self._due is not None:
             # Requests in flight together may overtake each other, and the policy follows their arrival.

@@ -20,7 +20,7 @@ from testbed.lab.processes.daemons import LabError
 from testbed.lab.scheme_runner import SchemeRunner
 from testbed.model.demand import Requests
 from testbed.model.outcome import Outcome
-from testbed.model.plan import Plan
+from testbed.model.plan import OnlinePlan, Plan
 from testbed.model.settings import Event
 from testbed.results.files import Document
 from testbed.results.summary import describe_outcome
@@ -118,7 +118,7 @@ class Verbs:
             raise LabError(f"an event is scheduled at request {late[0]}, and this replay has {len(requests)}")
         plan, events, self._scheduled = self._bench.stock.plan, self._scheduled, []
         assert plan is not None
-        if plan.policy is not None and self._rig.healthy:
+        if isinstance(plan, OnlinePlan) and self._rig.healthy:
             self._bench.load(plan)  # earlier requests have moved the caches on from their warm state
         result = self._describe(requests, self._bench.replay(requests, events))
         self._replays.append((plan.name, result))

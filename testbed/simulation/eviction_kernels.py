@@ -1,4 +1,8 @@
-"""Compiled eviction policies. Each takes one cache's requests in order and says which of them hit."""
+"""Compiled twins of the policy classes. They share no code with them, so each checks the other.
+
+Each takes one cache's requests in order, and says which of them hit. The cache starts empty. An item larger
+than the capacity passes through, and evicts nothing.
+"""
 
 from __future__ import annotations
 
@@ -11,11 +15,12 @@ from testbed.model.arrays import Indices, Ints
 ABSENT = -1
 
 
-def cache_hits(policy: str, items: Indices, sizes: Ints, capacity: int) -> NDArray[np.bool_]:
-    """The cache starts empty. An item larger than `capacity` passes through and evicts nothing."""
-    if policy == "lfu":
-        return _lfu_hits(items, sizes, capacity)
-    return _queue_hits(items, sizes, capacity, {"lru": True, "fifo": False}[policy])
+def lru_hits(items: Indices, sizes: Ints, capacity: int) -> NDArray[np.bool_]:
+    return _queue_hits(items, sizes, capacity, True)
+
+
+def fifo_hits(items: Indices, sizes: Ints, capacity: int) -> NDArray[np.bool_]:
+    return _queue_hits(items, sizes, capacity, False)
 
 
 @njit(cache=True, nogil=True)
@@ -44,7 +49,7 @@ def _queue_hits(items: Indices, sizes: Ints, free: int, hits_renew: bool) -> NDA
 
 
 @njit(cache=True, nogil=True)
-def _lfu_hits(items: Indices, sizes: Ints, free: int) -> NDArray[np.bool_]:
+def lfu_hits(items: Indices, sizes: Ints, free: int) -> NDArray[np.bool_]:
     """One queue for each count, least recently used first, as circular lists with a head node each."""
     capacity = free
     hits = np.zeros(len(items), np.bool_)

@@ -1,0 +1,81 @@
+"""The one way to run a solver: search, then verify and price its answer anew."""
+
+from __future__ import annotations
+
+import pkgutil
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from testbed.model.placement import Placement
+from testbed.model.problem import Problem
+from testbed.model.progress import Progress
+from testbed.model.settings import SolverSettings
+from testbed.placement.verify import priced
+
+if TYPE_CHECKING:
+    from testbed.placement.search import Search
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a solve. `placement` is the best one so far, verified, with its true bound."""
+
+    def __init__(self, placement: Placement) -> None:
+        super().__init__(placement)
+        self.placement = placement
+
+
+def run_solver(
+    function: str,
+    scheme: str,
+    problem: Problem,
+    settings: SolverSettings,
+    progress: Progress,
+    *,
+    collaborative: bool,
+    with_ratio: bool,
+) -> Placement:
+    """`function` is the solver's "module:function". `with_ratio` adds the proven share of the best saving."""
+    if not (problem.costs[:, -1] * problem.rates.any(axis=1)).any():
+        return replace(empty_caches(problem, scheme, collaborative), ratio=1.0 if with_ratio else None)
+
+    progress.update("loading the solver (its first use compiles it)", 0, None)
+    solver = _ready(function)
+    from testbed.placement.build_result import conclude
+    from testbed.placement.search import OutOfTime, Search
+
+    search = Search(problem, scheme, settings, progress)
+    try:
+        solver(search)
+    except OutOfTime:
+        pass
+    except KeyboardInterrupt:
+        raise Interrupted(conclude(search, with_ratio, interrupted=True)) from None
+    return conclude(search, with_ratio, interrupted=False)
+
+
+def empty_caches(problem: Problem, scheme: str, collaborative: bool) -> Placement:
+    """All that `none` has, and the best for any scheme when the origin costs nothing."""
+    empty = priced(problem, scheme, np.zeros(problem.rates.shape), collaborative)
+    return replace(
+        empty,
+        status="optimal",
+        bound=empty.byte_hops if empty.reward is None else None,
+        reward_bound=empty.reward,
+        prices=np.zeros(len(problem.stations)),
+    )
+
+
+@cache
+def _ready(function: str) -> Callable[[Search], None]:
+    """The solver, after a toy problem has loaded its kernels: that is no part of a time limit."""
+    from testbed.placement.search import Search
+
+    solver: Callable[[Search], None] = pkgutil.resolve_name(function)
+    rates, hops = np.array([[9.0, 5, 1, 3], [7, 2, 4, 1]]), np.array([[0.0, 2, 9], [2, 0, 9]])
+    toy = Problem(rates, np.array([2, 2, 3, 1]), np.array([3, 2]), hops, ("a", "b"), ("c", "d", "e", "f"))
+    solver(Search(toy, "", SolverSettings(gap=0.5, epsilon=0.5), Progress()))
+    return solver

@@ -1,0 +1,1 @@
+"""One module for each placement scheme. The methods are in testbed/placement."""

@@ -1,0 +1,13 @@
+"""The integer program of Khreishah and Chakareski: whole items, served from the nearest copy."""
+
+from testbed.schemes.scheme import Look
+from testbed.schemes.static import SolverScheme
+
+SCHEME = SolverScheme(
+    name="ip",
+    summary="the integer program, to a certified gap",
+    label="collaborative (ip)",
+    look=Look("#2f6fe4", wide=True),
+    released_first=True,
+    solver="testbed.placement.integer:solve_ip",
+)

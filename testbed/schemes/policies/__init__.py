@@ -1,0 +1,1 @@
+"""One module for each eviction policy. Cache servers import these, so they import no numpy."""

@@ -1,0 +1,92 @@
+"""Finds a scheme, whichever way it is given.
+
+A built-in scheme is a module in placements/, policies/ or strategies/ that defines SCHEME.
+"""
+
+from __future__ import annotations
+
+import importlib
+import pkgutil
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from testbed.errors import InputError, quoted, suggestion
+from testbed.model.placement import Placement
+from testbed.schemes import placements, policies, strategies
+from testbed.schemes.online import PolicyScheme, StrategyScheme
+from testbed.schemes.plugins import installed_schemes, load_scheme, users_scheme
+from testbed.schemes.scheme import Look, Scheme
+from testbed.schemes.static import GivenPlacement, PlacementScheme
+
+# A name, a function, a Policy subclass, or a placement: a Placement, or an array of stations x items.
+SchemeLike = str | Callable[..., Any] | Placement | np.ndarray | Scheme
+
+
+@cache
+def built_in() -> dict[str, Scheme]:
+    modules = (
+        importlib.import_module(f"{package.__name__}.{module.name}")
+        for package in (policies, strategies, placements)
+        for module in pkgutil.iter_modules(package.__path__)
+    )
+    return {module.SCHEME.name: module.SCHEME for module in modules}
+
+
+def find_scheme(given: SchemeLike) -> Scheme:
+    if isinstance(given, Scheme):
+        return given
+    if isinstance(given, str):
+        return _named(given)
+    if isinstance(given, np.ndarray):
+        given = Placement("custom", given, byte_hops=np.nan)
+    if isinstance(given, Placement):
+        return GivenPlacement(name=given.scheme, placement=given)
+    if not callable(given) and not hasattr(given, "evict"):
+        raise InputError(
+            f"a scheme is a name, a function, a Policy class or a placement, not {quoted(given)}"
+        )
+    return users_scheme(getattr(given, "__name__", "custom"), given)
+
+
+def find_placement_scheme(given: SchemeLike) -> PlacementScheme:
+    scheme = find_scheme(given)
+    if not isinstance(scheme, PlacementScheme):
+        raise InputError(
+            f"{scheme.name} decides online and has no placement; "
+            f"use `cellcache simulate --scheme {scheme.name}`"
+        )
+    return scheme
+
+
+def look_of(name: str) -> Look:
+    """For a name in a stored result, which may be a user's. No user's code is loaded for it."""
+    return built_in()[name].look if name in built_in() else Look()
+
+
+def _named(name: str) -> Scheme:
+    ours = built_in().get(name)
+    if ours is not None and ours.released_first:
+        return ours
+    if name in installed_schemes():
+        return load_scheme(name)
+    if ours is not None:
+        return ours
+    if "+" in name:
+        return _combined(name)
+    if ":" in name:
+        return load_scheme(name)
+    known = [*built_in(), *installed_schemes()]
+    raise InputError(
+        f"unknown scheme {name!r}{suggestion(name.lower(), known)}; "
+        f"choose from {', '.join(known)}, or give module:function"
+    )
+
+
+def _combined(name: str) -> Scheme:
+    strategy, policy = map(_named, name.split("+", 1))
+    if not (isinstance(strategy, StrategyScheme) and isinstance(policy, PolicyScheme)):
+        raise InputError(f"{name!r} is not a strategy and then a policy, as hash+fifo is")
+    return strategy.with_policy(policy)

@@ -1,0 +1,35 @@
+"""What every scheme says of itself, so that no other code needs to know its name."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from testbed.model.instance import Instance
+    from testbed.model.plan import Plan
+    from testbed.model.progress import Progress
+
+
+@dataclass(frozen=True)
+class Look:
+    """How charts draw a scheme."""
+
+    colour: str | None = None  # None takes the next spare colour
+    marker: str = "o"  # as matplotlib names it
+    dashes: tuple[int, ...] = ()  # for a curve that tends to lie on the optimum's, and would hide it
+    wide: bool = False  # drawn wide and pale, so that it shows beneath the dashed curves
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scheme(ABC):
+    name: str  # on the command line and in results
+    summary: str = ""  # its line in --help
+    label: str = ""  # in the legends of printed figures, where it differs from the name
+    look: Look = Look()
+    released_first: bool = False  # its name predates users' entry points, so theirs cannot replace it
+
+    @abstractmethod
+    def plan(self, instance: Instance, progress: Progress) -> Plan:
+        """Do whatever work comes before the first request, such as solving."""

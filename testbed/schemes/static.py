@@ -1,0 +1,111 @@
+"""Placement schemes, which fill the caches once: our solvers, users' functions, and ready placements."""
+
+from __future__ import annotations
+
+import time
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from testbed.errors import InputError, located
+from testbed.model.instance import Instance
+from testbed.model.placement import Placement
+from testbed.model.plan import StaticPlan
+from testbed.model.problem import Problem
+from testbed.model.progress import Progress
+from testbed.model.settings import SolverSettings
+from testbed.placement.checks import check_problem, check_settings
+from testbed.placement.solve import empty_caches, run_solver
+from testbed.placement.verify import priced
+from testbed.schemes.scheme import Scheme
+from testbed.users_code import users_code
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlacementScheme(Scheme):
+    def solve(
+        self, problem: Problem, settings: SolverSettings | None = None, progress: Progress | None = None
+    ) -> Placement:
+        """The placement, verified and priced. Ctrl-C in a solver raises Interrupted, with its best so far."""
+        settings = settings or SolverSettings()
+        check_settings(settings)
+        check_problem(problem)
+        return self._place(problem, settings, progress or Progress())
+
+    def plan(self, instance: Instance, progress: Progress) -> StaticPlan:
+        """Fractions of items are rounded into the scenario's chunks."""
+        placement = self.solve(instance.problem, instance.scenario.solver, progress)
+        if np.all((placement.stored == 0) | (placement.stored == 1)):
+            return StaticPlan(self.name, placement)
+        from testbed.coding.rounding import round_to_chunks
+
+        chunks = instance.scenario.coding.chunks
+        rounded = round_to_chunks(instance.problem, placement, chunks)
+        if placement.status != "stopped_early" and not np.allclose(rounded.stored, placement.stored):
+            rounded = replace(rounded, status="feasible")  # the bound holds, but the gap was the fractions'
+        return StaticPlan(self.name, rounded, chunks, placement.byte_hops)
+
+    @abstractmethod
+    def _place(self, problem: Problem, settings: SolverSettings, progress: Progress) -> Placement: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolverScheme(PlacementScheme):
+    """One of our solvers. Each proves a bound on the optimum."""
+
+    # "module:function", which takes a Search. Named, so that numba and HiGHS load only for a solve.
+    solver: str | None  # None leaves the caches empty
+    fractional: bool = False  # whether a cache may hold a part of an item
+    collaborative: bool = True  # whether a miss may go to a peer
+    certifies: Literal["cost", "saving"] = "cost"  # a saving is reported as a share of the best possible
+
+    def _place(self, problem: Problem, settings: SolverSettings, progress: Progress) -> Placement:
+        if self.solver is None:
+            return replace(empty_caches(problem, self.name, self.collaborative), prices=None)
+        return run_solver(
+            self.solver,
+            self.name,
+            problem,
+            settings,
+            progress,
+            collaborative=self.collaborative,
+            with_ratio=self.certifies == "saving",
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class FunctionScheme(PlacementScheme):
+    """A user's function from a Problem to the stored parts. Nothing else that it claims is believed."""
+
+    function: Callable[[Problem], Any]
+
+    def _place(self, problem: Problem, settings: SolverSettings, progress: Progress) -> Placement:
+        started = time.monotonic()
+        # It gets copies, so that it cannot change what its answer is checked against.
+        arrays = ("rates", "sizes", "capacities", "hops", *(() if problem.rewards is None else ("rewards",)))
+        copy = replace(problem, **{field: getattr(problem, field).copy() for field in arrays})
+        with users_code(self.name):
+            answer = self.function(copy)
+        stored, collaborative = (
+            (answer.stored, answer.collaborative) if isinstance(answer, Placement) else (answer, True)
+        )
+        try:
+            placement = priced(problem, self.name, stored, bool(collaborative))
+        except InputError as error:
+            raise InputError(f"the scheme {self.name!r} returned no feasible placement: {error}") from None
+        return replace(placement, stored=placement.stored.copy(), seconds=time.monotonic() - started)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GivenPlacement(PlacementScheme):
+    """A placement that was made beforehand. It is verified and priced anew, and its bound is not believed."""
+
+    placement: Placement
+
+    def _place(self, problem: Problem, settings: SolverSettings, progress: Progress) -> Placement:
+        given = self.placement
+        with located(None, what=f"the placement {self.name!r} does not suit this scenario"):
+            return priced(problem, given.scheme, given.stored, given.collaborative)

@@ -1,0 +1,52 @@
+"""Runs code that a user wrote, and carries it to our other processes."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import sys
+import sysconfig
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import Any
+
+from testbed.errors import InputError
+
+# Frames in these places are on the way to the user's code, and no part of it.
+_NOT_THEIRS = (os.path.dirname(__file__) + os.sep, "<frozen")
+
+
+@contextmanager
+def users_code(scheme: str, moment: Callable[[], str] = str) -> Iterator[None]:
+    """Keep its prints out of the JSON on standard output, and turn its errors into one message.
+
+    `moment` says what was going on when it failed, such as " at request 7".
+    """
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    except (Exception, SystemExit) as error:
+        theirs = [frame for frame in traceback.extract_tb(error.__traceback__) if _is_theirs(frame.filename)]
+        place = f" ({theirs[0].filename}, line {theirs[0].lineno})" if theirs else ""
+        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        raise InputError(f"the scheme {scheme!r} failed{moment()}{place}: {cause}") from error
+
+
+def _is_theirs(file: str) -> bool:
+    in_standard_library = file.startswith(sysconfig.get_path("stdlib")) and "-packages" not in file
+    return not in_standard_library and not file.startswith(_NOT_THEIRS)
+
+
+def pack(value: object) -> bytes:
+    """Pickle a value that may hold functions and classes from a script, a notebook or the working folder."""
+    import cloudpickle
+
+    return pickle.dumps(([os.path.abspath(folder) for folder in sys.path], cloudpickle.dumps(value)))
+
+
+def unpack(packed: bytes) -> Any:
+    """The inverse of `pack`, in any process. The sender's import path goes after this process's own."""
+    folders, value = pickle.loads(packed)
+    sys.path.extend(folder for folder in folders if folder not in sys.path)
+    return pickle.loads(value)
