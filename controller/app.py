@@ -33,14 +33,14 @@ class Redirector(App):
         self._routes = read_routes(self._file)
         self._lock = hub.BoundedSemaphore(1)
         self._switches: dict[int, Any] = {}
-        self._held: dict[int, Tables] = {}
+        self._installed: dict[int, Tables] = {}  # what each switch has been sent
         self._cookies: dict[int, int] = {}
         self._barriers: dict[int, int] = {}  # the last barrier of each switch, until it is answered
         self._down: set[Port] = set()
         self._counters: dict[int, dict[int, list[int]]] = {}
         self._errors: list[str] = []
         self._sent = self._connections = 0
-        self._begun = False
+        self._all_have_connected = False
 
     def start(self) -> Any:
         if "CELLCACHE_CONTROL" in os.environ:
@@ -60,7 +60,7 @@ class Redirector(App):
                 self.logger.info("switch %d connected", switch.id)
                 self._switches[switch.id] = switch
                 self._connections += 1
-                self._held.pop(switch.id, None)
+                self._installed.pop(switch.id, None)
                 for port in switch.ports.values():
                     self._note_port(switch.id, port, deleted=False)
                 self._program()
@@ -115,19 +115,22 @@ class Redirector(App):
             self._down.discard((switch, port.port_no))
 
     def _program(self) -> None:
+        """Send each connected switch the rules that it lacks, then a barrier to confirm them."""
         # Until every switch has reported its ports, a path might lead over a dead link.
-        self._begun = self._begun or len(self._switches) == len(self._routes.switches)
-        if not self._begun:
+        self._all_have_connected = self._all_have_connected or len(self._switches) == len(
+            self._routes.switches
+        )
+        if not self._all_have_connected:
             return
         for number, wanted in wanted_tables(self._routes, self._down).items():
             if (switch := self._switches.get(number)) is None:
                 continue
-            if number in self._held:
-                batch = list(messages.changes(self._held[number], wanted, self._cookies[number]))
+            if number in self._installed:
+                batch = list(messages.changes(self._installed[number], wanted, self._cookies[number]))
             else:
                 self._cookies[number] = random.randrange(1, 1 << messages.COOKIE_BITS)
                 batch = messages.takeover(wanted, self._cookies[number])
-            self._held[number] = wanted
+            self._installed[number] = wanted
             if batch:
                 for start in range(0, len(batch), _BATCH):
                     switch.send(b"".join(batch[start : start + _BATCH]))
@@ -149,12 +152,13 @@ class Redirector(App):
                     try:
                         command = connection.recv(64).decode(errors="replace").strip()
                         with self._lock:
-                            answer = self._obey(command)
+                            answer = self._run_command(command)
                         connection.sendall(json.dumps(answer).encode())
                     except OSError as error:
                         self.logger.warning("a command went unanswered: %s", error)
 
-    def _obey(self, command: str) -> dict[str, Any]:
+    def _run_command(self, command: str) -> dict[str, Any]:
+        """Every command answers with the status. Ask again until it is "settled" to see the result."""
         if command == "reload":
             try:
                 self._routes = read_routes(self._file)
@@ -173,7 +177,7 @@ class Redirector(App):
             "connections": self._connections,
             "down": sorted(self._down),
             "sent": self._sent,
-            "held": sum(len(held.redirects) + len(held.forwards) for held in self._held.values()),
+            "held": sum(len(held.redirects) + len(held.forwards) for held in self._installed.values()),
             "errors": self._errors[:5],
             "counters": dict(self._counters) if settled else {},
         }

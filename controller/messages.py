@@ -1,4 +1,4 @@
-"""Tables as OpenFlow 1.3 messages. Pure: every function returns bytes to send."""
+"""Encodes tables as OpenFlow 1.3 messages. Every function returns bytes, and the app sends them."""
 
 from __future__ import annotations
 
@@ -19,13 +19,16 @@ _PLACEHOLDER_BYTES = bytes(map(int, _PLACEHOLDER.split(".")))
 
 
 def takeover(wanted: Tables, cookie: int) -> list[bytes]:
-    """Make a switch in any state hold `wanted`. Adding before sweeping lets traffic flow meanwhile."""
+    """Make a switch hold `wanted`, whatever it held before.
+
+    The new rules carry `cookie`. They are added before all others are deleted, so traffic flows meanwhile.
+    """
     onward = [parser.OFPInstructionGotoTable(FORWARD_TABLE)]
     misses = [
         _flow_mod(table_id=REDIRECT_TABLE, priority=0, cookie=cookie, instructions=onward),
         _flow_mod(table_id=FORWARD_TABLE, priority=0, cookie=cookie, instructions=[]),
     ]
-    # OpenFlow cannot match "any other cookie", but any other differs in some bit.
+    # OpenFlow cannot match "any other cookie". But any other differs in some bit, so delete once for each.
     sweeps = [
         _flow_mod(
             command=ofproto.OFPFC_DELETE, table_id=ofproto.OFPTT_ALL, cookie=~cookie & bit, cookie_mask=bit
@@ -74,7 +77,10 @@ def _redirect(port: int, address: int | None, mac: str | None, cookie: int) -> b
 
 @lru_cache(maxsize=4096)
 def _redirect_template(port: int, mac: str | None, cookie: int) -> tuple[bytes, bytes]:
-    """Building message objects is the slow part, and a source's rules differ only in four bytes."""
+    """A redirect message's bytes before and after its address.
+
+    Building message objects is slow, and the rules for one source differ only in those four bytes.
+    """
     head, _, tail = redirect_message(port, _PLACEHOLDER, mac, cookie).partition(_PLACEHOLDER_BYTES)
     return head, tail
 

@@ -16,7 +16,7 @@ class Way:
 
 
 def shortest_ways(routes: Routes, down: Set[Port]) -> dict[int, dict[int, Way]]:
-    """For each goal switch, the way there from every switch that has one."""
+    """For each goal switch, the way there from every switch that has one, by Dijkstra's algorithm."""
     rank = {switch: place for place, switch in enumerate(routes.switches)}
     arrivals: dict[int, list[tuple[Port, int]]] = {switch: [] for switch in routes.switches}
     for trunk in routes.trunks:

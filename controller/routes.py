@@ -1,4 +1,4 @@
-"""The routes file: the wiring, and X as item addresses."""
+"""Reads the routes file: how switches and hosts are wired, and which host serves each item's address."""
 
 from __future__ import annotations
 
@@ -29,6 +29,8 @@ class Host:
 
 @dataclass(frozen=True)
 class Trunk:
+    """A link between two switches."""
+
     ends: tuple[Port, Port]
     hops: int = 1
 

@@ -1,4 +1,4 @@
-"""What each switch's tables should hold, given the routes and the ports that are down. Pure."""
+"""Works out what each switch's tables should hold, from the routes and the ports that are down. No I/O."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from controller.routes import Port, Routes
 
 @dataclass
 class Tables:
-    # (in port, address) to the MAC of its source. Address None is the port's default.
+    # Maps (in port, item address) to the MAC of the host that serves it. Address None is the port's default.
     redirects: dict[tuple[int, int | None], str] = field(default_factory=dict)
-    # MAC to out port. None: there is no path, and the sender is told so.
+    # Maps a MAC to its out port. None means that there is no path, and the sender is told so.
     forwards: dict[str, int | None] = field(default_factory=dict)
 
 
@@ -40,7 +40,7 @@ def wanted_tables(routes: Routes, down: Set[Port] = frozenset()) -> dict[int, Ta
 
 
 def _distances(routes: Routes, switch: int, ways: dict[int, dict[int, Way]]) -> dict[str, float]:
-    """From every host to `switch`."""
+    """The hops from every host to `switch`; infinite where there is no path."""
     distances = {
         name: way.hops if (way := ways[switch].get(host.port[0])) else math.inf
         for name, host in routes.hosts.items()
@@ -53,7 +53,11 @@ def _distances(routes: Routes, switch: int, ways: dict[int, dict[int, Way]]) -> 
 def _redirects(
     routes: Routes, client: str, planned: dict[str, float], now: dict[str, float]
 ) -> dict[tuple[int, int | None], str]:
-    """X as it stands, but for the sources that a failure has taken away or pushed further off."""
+    """One client's redirect rules. `planned` and `now` are the hosts' distances before and after failures.
+
+    An address keeps its planned source unless a failure has cut that off or moved it further away. It then
+    goes to the nearest of that source, the other copies and the origin.
+    """
     redirect, port, origin = routes.redirects[client], routes.hosts[client].port[1], routes.origin
     assert origin is not None
     default = redirect.default if now[redirect.default] < math.inf else origin
@@ -61,6 +65,7 @@ def _redirects(
     nearest_first = sorted((name for name in now if routes.hosts[name].copies), key=now.__getitem__)
 
     def move_to_copies(addresses: Set[int], source: str) -> None:
+        """Use holders that are nearer than `source`. The nearest is written last, so it wins."""
         for holder in reversed([name for name in nearest_first if now[name] < now[source]]):
             host = routes.hosts[holder]
             rules.update({(port, address): host.mac for address in host.copies & addresses})

@@ -9,8 +9,8 @@ import tempfile
 
 from testbed.cache.content import item_bytes
 
-SMALL = 1 << 16  # bodies up to this size stay in memory,
-MEMORY = 1 << 25  # until a server holds this much of them
+SMALL = 1 << 16  # bodies up to this size are kept in memory
+MEMORY = 1 << 25  # the most that one server keeps in memory; further bodies go to disk
 _PAGE = 4096
 _PUNCH_HOLE = 0x03  # FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE
 

@@ -1,4 +1,4 @@
-"""Chunks as stored and sent: each is its id, a checksum, and its data."""
+"""The format of coded chunks, on disk and on the wire. A frame is a chunk's id, checksum and data."""
 
 from __future__ import annotations
 
@@ -13,7 +13,11 @@ HEADER = struct.Struct("!II")
 
 
 def chunks_target(item: int, holder: int | None, ids: Sequence[int]) -> str:
-    """With a holder, any other server declines, so that the asker can turn to its next nearest source."""
+    """The URL path for these chunks.
+
+    If it names a holder, any other server that gets the request declines it. That happens after a failure,
+    and lets the asker turn to its next nearest source.
+    """
     return f"/items/{item}?chunks={','.join(map(str, ids))}" + ("" if holder is None else f"&holder={holder}")
 
 
@@ -22,6 +26,7 @@ def _checksum(item: int, chunk: int, data: bytes) -> int:
 
 
 def intact_chunks(item: int, frames: bytes, chunk_bytes: int) -> dict[int, bytes]:
+    """The chunks in `frames` whose checksums are right, by id."""
     chunks = {}
     for start in range(0, len(frames) - HEADER.size - chunk_bytes + 1, HEADER.size + chunk_bytes):
         chunk, checksum = HEADER.unpack_from(frames, start)

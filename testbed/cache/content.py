@@ -12,7 +12,11 @@ _MASK = (1 << 64) - 1
 
 
 def _pieces(item: int, start: int, count: int) -> list[bytes | memoryview]:
-    """Each block is a stamp that no other block has, then noise from a place that the stamp chooses."""
+    """A range of an item's bytes, in pieces that need no copying.
+
+    Each block starts with an 8-byte stamp that is unique to it and its item. The rest is a slice of one pool
+    of random bytes, at an offset that the stamp chooses.
+    """
     pieces: list[bytes | memoryview] = []
     while count > 0:
         block, inside = divmod(start, BLOCK)

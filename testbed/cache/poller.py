@@ -1,7 +1,8 @@
-"""Calls back when bare sockets are ready.
+"""Calls back when bare sockets are ready, through epoll.
 
-Each item has its own address, so nearly every request opens a connection. asyncio's transports spend more on
-one than the switches do, and uvloop's watchers fire only once after a reset, even with data left to read.
+Each item has its own address, so nearly every request opens a new connection. asyncio's transports take
+longer to set one up than the switches take to carry it. uvloop's watchers will not do either: after a reset
+they fire only once, even with data left to read.
 """
 
 from __future__ import annotations

@@ -17,9 +17,9 @@ class Share(NamedTuple):
 
     holder: int
     address: str
-    first: int  # it can supply the chunk ids from `first`,
-    held: int  # this many of them;
-    planned: int  # X takes this many
+    first: int  # the first chunk id that it can supply
+    held: int  # how many consecutive ids it can supply
+    planned: int  # how many the plan takes from it; the rest are spares
 
 
 class Rebuild:
@@ -31,7 +31,11 @@ class Rebuild:
         self._untried = {share: list(range(share.first, share.first + share.held)) for share in recipe}
 
     async def body(self) -> bytes | None:
-        """The item's bytes, checked against its digest; None if they are not to be had."""
+        """The item's bytes, checked against its digest, or None if even the origin fails.
+
+        The planned chunks are fetched at once. Spares follow, nearest first, until the item decodes. The last
+        resort is the whole item from the origin.
+        """
         await asyncio.gather(
             *(self._take(share, share.planned, Kind.SHARE) for share in self._recipe if share.planned)
         )

@@ -72,6 +72,7 @@ class Service:
         return response if body else self._decoded(response, Rebuild(node, item, self.recipes[item], number))
 
     def _miss(self, online: OnlineCache, item: int, number: int) -> Body:
+        """Start fetching an item from the origin. The body can be served while it arrives."""
         node = self.node
         body = Stored(node.medium, node.sizes[item])
         entry = Entry(body, node.true_sizes[item] * node.config.chunks)

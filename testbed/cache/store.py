@@ -14,13 +14,13 @@ class CapacityError(Exception):
 @dataclass(slots=True)
 class Entry:
     body: Body
-    weight: int  # true-size bytes times chunks held
+    weight: int  # the item's true size times the chunks held, which keeps fractions of a byte exact
     ids: range | None = None  # of the chunks, in order; None for a whole item
     digest: int = 0  # CRC-32 of the whole item
 
 
 class Store:
-    """Charges true sizes, so that a run at any scale evicts and overflows as the real cache would."""
+    """Counts items at their true sizes, so that a scaled-down run fills up just as the real cache would."""
 
     def __init__(self, capacity: int, chunks: int) -> None:
         self.capacity = capacity

@@ -35,15 +35,15 @@ class RaptorCode(Code):
             yield start, width
 
     def _repair(self, sources: list[bytes], ids: tuple[int, ...]) -> list[bytes]:
-        recipes = [_recipe(self.chunks, number) for number in ids]
-        early = _first_symbols(sources, max(max(recipe, default=0) for recipe in recipes) + 1)
-        terms = {term for recipe in recipes if len(recipe) > 1 for term in recipe}
+        all_terms = [_xor_terms(self.chunks, number) for number in ids]
+        early = _first_symbols(sources, max(max(xor_terms, default=0) for xor_terms in all_terms) + 1)
+        terms = {term for xor_terms in all_terms if len(xor_terms) > 1 for term in xor_terms}
         values = {term: int.from_bytes(early[term], "little") for term in terms}
         return [
-            early[recipe[0]]
-            if len(recipe) == 1
-            else reduce(xor, map(values.__getitem__, recipe), 0).to_bytes(len(sources[0]), "little")
-            for recipe in recipes
+            early[xor_terms[0]]
+            if len(xor_terms) == 1
+            else reduce(xor, map(values.__getitem__, xor_terms), 0).to_bytes(len(sources[0]), "little")
+            for xor_terms in all_terms
         ]
 
     def _recover(
@@ -79,7 +79,7 @@ def _solve(
 
 
 @lru_cache(maxsize=1 << 14)
-def _recipe(chunks: int, number: int) -> tuple[int, ...]:
+def _xor_terms(chunks: int, number: int) -> tuple[int, ...]:
     """The early symbols whose xor is symbol `number`."""
     if number < chunks + EARLY_REPAIRS:
         return (number,)
@@ -89,7 +89,7 @@ def _recipe(chunks: int, number: int) -> tuple[int, ...]:
 
 
 def _unit_symbols(chunks: int) -> list[bytes]:
-    """Source symbols that make every coded symbol spell out its own coefficients."""
+    """The rows of the identity matrix as source symbols. A coded symbol's bytes are then its coefficients."""
     return [(1 << 8 * source).to_bytes(chunks, "little") for source in range(chunks)]
 
 
@@ -111,10 +111,11 @@ def _eliminate(basis: dict[int, tuple[int, int]], row: int, terms: int) -> tuple
 
 
 def _coefficients(chunks: int, number: int) -> bytes:
-    """The GF(256) weight g of each source symbol in symbol `number`, from the decoder: it takes any id.
+    """The GF(256) weights g of the source symbols in symbol `number`.
 
-    Told that this symbol is unit k and given the other units, it finds source k to be g / g[k], except
-    for 1 / g[k] in column k. It fails where g[k] is 0.
+    The encoder cannot jump to an id, but the decoder takes any. So it is given the unit symbols, with unit k
+    passed off as symbol `number`. The source symbol k that it solves for is then g / g[k], except that its
+    byte k is 1 / g[k]. Decoding fails if g[k] is 0, and the next k is tried.
     """
     units = _unit_symbols(chunks)
     for k, unit in enumerate(units):

@@ -1,4 +1,4 @@
-"""Places the chunks of a few items afresh, as an integer program. It pays where chunks are coarse."""
+"""Places the chunks of a few items afresh, by an integer program. Rounding uses it when chunks are coarse."""
 
 from __future__ import annotations
 
@@ -10,10 +10,10 @@ from scipy import sparse
 from testbed.model.arrays import Ints
 from testbed.model.problem import Problem
 from testbed.placement.exact import highs
-from testbed.placement.exact.compact import compact_model
+from testbed.placement.exact.radius_model import radius_model
 from testbed.placement.objective import Objective
 
-# Limits on the work that, unlike one on time, give the same answer on a slow machine as on a fast one.
+# These limit the work and not the time, so a slow machine gives the same answer as a fast one.
 NODES = 50
 NONZEROS = 50_000
 
@@ -26,7 +26,7 @@ def repack(problem: Problem, items: Ints, counts: Ints, rooms: list[int], chunks
     sizes = problem.sizes[items]
     objective = Objective.of(replace(problem, rates=problem.rates[:, items], sizes=sizes))
     free = np.ones(counts.T.shape, dtype=bool)
-    model = compact_model(objective, free, ~free)
+    model = radius_model(objective, free, ~free)
     if model.balls.nnz > NONZEROS:
         return counts
     misses, copies = model.balls.shape

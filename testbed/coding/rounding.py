@@ -14,10 +14,10 @@ from testbed.model.problem import Problem
 from testbed.model.routing import station_shares
 from testbed.placement.verify import priced
 
-NOISE = 1e-6  # of an item: a solver's 0.4999999 means a half
+SOLVER_TOLERANCE = 1e-6  # of an item: a solver's 0.4999999 means a half
 TOLERABLE_LOSS = 1e-3  # beyond this share of the objective, an integer program tries to do better
-REPACKED_CELLS = 256  # its stations x items
-SHORTLIST = 4096  # additions weighed one by one, between two passes over all of them
+REPACKED_CELLS = 256  # the most stations x items in that program
+SHORTLIST = 4096  # candidates kept in the greedy fill's heap, between two scans of all of them
 
 
 def round_to_chunks(problem: Problem, placement: Placement, chunks: int) -> Placement:
@@ -29,15 +29,15 @@ def round_to_chunks(problem: Problem, placement: Placement, chunks: int) -> Plac
     """
     exact = np.clip(placement.stored, 0, 1) * chunks
     nearest = np.rint(exact)
-    exact = np.where(np.abs(exact - nearest) <= NOISE * chunks, nearest, exact)
+    exact = np.where(np.abs(exact - nearest) <= SOLVER_TOLERANCE * chunks, nearest, exact)
     counts = np.ceil(exact).astype(np.int64)
     full = [station for station in range(len(counts)) if _room(problem, counts, station, chunks) < 0]
     if full:
         counts[full] = np.floor(exact[full])
         routed = problem if placement.collaborative else _without_peers(problem)
         for station in full:
-            _shed(routed, counts, station, chunks)
-        _fill(routed, counts, full, chunks)
+            _drop_excess(routed, counts, station, chunks)
+        _fill_greedily(routed, counts, full, chunks)
     rounded = _repriced(problem, placement, counts, chunks)
     # Only a solver's optimum is rearranged: any other placement is its author's to choose.
     solved = placement.bound is not None or placement.reward_bound is not None
@@ -72,8 +72,8 @@ def _repacked(problem: Problem, exact: Floats, counts: Ints, chunks: int) -> Int
     rooms = [_room(problem, repacked, station, chunks) for station in stations]
     repacked[:, items] = repack(problem, items, counts[:, items], rooms, chunks)
     for station in stations:
-        _shed(problem, repacked, station, chunks)
-    _fill(problem, repacked, stations, chunks)
+        _drop_excess(problem, repacked, station, chunks)
+    _fill_greedily(problem, repacked, stations, chunks)
     return repacked
 
 
@@ -87,7 +87,7 @@ def _without_peers(problem: Problem) -> Problem:
 
 
 def _room(problem: Problem, counts: Ints, station: int, chunks: int) -> int:
-    """Free space in units of 1 / chunks of a byte, in which a chunk weighs its item's size. Exact."""
+    """A station's exact free space, in units of 1 / chunks of a byte. A chunk then takes its item's size."""
     held = np.flatnonzero(counts[station])
     used = counts[station, held].astype(object) @ problem.sizes[held].astype(object)
     return int(problem.capacities[station]) * chunks - int(used)
@@ -101,19 +101,19 @@ def _demand(problem: Problem) -> Floats:
 def _savings(problem: Problem, counts: Ints, stations: list[int], chunks: int) -> Floats:
     """For each of `stations` and each item, what one more chunk saves for each byte.
 
-    It takes the place of the dearest chunk of every station that it is nearer to.
+    Every station that gains from the new chunk uses it in place of the costliest chunk that it takes now.
     """
     parts = counts.astype(np.float64)
     savings = np.zeros((len(stations), len(problem.sizes)))
     for user, (demand, costs) in enumerate(zip(_demand(problem), problem.costs, strict=True)):
         shares = station_shares(problem, parts, user, chunks)
-        dearest = np.full(len(demand), -np.inf)
-        np.maximum.at(dearest, shares.items, costs[shares.sources])
-        savings += demand * np.maximum(dearest - costs[stations, None], 0)
+        costliest = np.full(len(demand), -np.inf)
+        np.maximum.at(costliest, shares.items, costs[shares.sources])
+        savings += demand * np.maximum(costliest - costs[stations, None], 0)
     return savings
 
 
-def _shed(problem: Problem, counts: Ints, station: int, chunks: int) -> None:
+def _drop_excess(problem: Problem, counts: Ints, station: int, chunks: int) -> None:
     """Drop the least useful chunks of a station that a solver's tolerance left over its capacity."""
     while (room := _room(problem, counts, station, chunks)) < 0:
         held = np.flatnonzero(counts[station])
@@ -127,10 +127,11 @@ def _shed(problem: Problem, counts: Ints, station: int, chunks: int) -> None:
                 break
 
 
-def _fill(problem: Problem, counts: Ints, stations: list[int], chunks: int) -> None:
+def _fill_greedily(problem: Problem, counts: Ints, stations: list[int], chunks: int) -> None:
     """Add chunks at `stations` while any fits and saves something, best saving for each byte first.
 
-    Savings only fall as chunks are added, so an old figure is an upper bound, and only the best is renewed.
+    This is the lazy greedy method. Savings only fall as chunks are added, so an old figure is an upper bound,
+    and only the one at the top of the heap needs computing again.
     """
     rooms = [_room(problem, counts, station, chunks) for station in stations]
     savings = _savings(problem, counts, stations, chunks)

@@ -10,7 +10,7 @@ from testbed.model.arrays import Floats
 @dataclass(frozen=True, eq=False)
 class Placement:
     scheme: str
-    stored: Floats  # W, K x N: the part of each item at each station
+    stored: Floats  # K x N: the part of each item at each station (the paper's W)
     byte_hops: float  # for the problem's rates
     bound: float | None = None  # a proven lower bound on byte_hops
     status: str = "feasible"

@@ -1,4 +1,7 @@
-"""X from W: every request takes from its nearest sources first."""
+"""Who serves each request, given a placement: a station takes from its cheapest sources first.
+
+This is the paper's routing X, which follows from its placement W, so it is never stored.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,10 @@ from testbed.model.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class Shares:
-    """One station's row of X, sparse. Within an item, nearer sources come first."""
+    """The part of each item that one station takes from each source, as parallel arrays.
+
+    An item's entries are in order of cost, but need not be adjacent.
+    """
 
     items: Indices
     sources: Indices

@@ -9,25 +9,26 @@ import numpy as np
 
 from testbed.model.arrays import Floats
 from testbed.model.placement import Placement
-from testbed.placement.heuristics.refill import refill, savings
+from testbed.placement.heuristics.block_descent import copy_savings, reoptimise_cache
 from testbed.placement.search import Search
 from testbed.placement.verify import priced
 
 AGREEMENT = 1e-9  # between the solver's cost and the verifier's, as a share of the cost of empty caches
 
 
-def conclude(search: Search, with_ratio: bool, interrupted: bool) -> Placement:
+def build_result(search: Search, with_ratio: bool, interrupted: bool) -> Placement:
+    """The incumbent with its bound and status. Raises RuntimeError if the verifier finds another cost."""
     objective, problem = search.objective, search.problem
     if search.status == "stopped_early" and search.collaborative and not search.best.parts.any():
-        _fill_at_once(search)
-    prices, seconds = _prices(search), time.monotonic() - search.started
+        _fill_greedily(search)
+    prices, seconds = _shadow_prices(search), time.monotonic() - search.started
     stored = np.array(search.best.parts.T, dtype=np.float64, order="C")
     placement = priced(problem, search.scheme, stored, search.collaborative)
 
     cost, scale = placement.byte_hops, objective.empty_cost
     if search.full_reward is not None and placement.reward is not None:
         cost, scale = search.full_reward - placement.reward, scale + abs(search.full_reward)
-    stopped = interrupted or (search.seconds_left <= 0 and not search.has_goal)
+    stopped = interrupted or (search.seconds_left <= 0 and not search.promises_gap)
     if not interrupted and max(abs(cost - search.best.cost), search.bound - cost) > AGREEMENT * scale:
         raise RuntimeError(f"{search.scheme} claims {search.bound} <= {search.best.cost}, but costs {cost}")
     status = "stopped_early" if stopped and search.status == "feasible" else search.status
@@ -40,29 +41,29 @@ def conclude(search: Search, with_ratio: bool, interrupted: bool) -> Placement:
         saving = objective.empty_cost - search.best.cost
         placement = replace(placement, ratio=float(saving / (saving + gap)) if status != "optimal" else 1.0)
     if status == "stopped_early" and not interrupted:
-        search.progress.warn(_why_early(search))
+        search.progress.warn(_early_stop_warning(search))
     return replace(placement, status=status, seconds=seconds, prices=prices)
 
 
-def _fill_at_once(search: Search) -> None:
-    """Stopped before any placement: one greedy pass over the caches is far better than none."""
+def _fill_greedily(search: Search) -> None:
+    """Fill the caches in one greedy pass, for a search that was stopped before it had a placement."""
     held = np.zeros(search.objective.demand.shape, bool)
     for cache in range(len(search.objective.origin)):
-        refill(search.objective, held, cache, slack=np.inf)
+        reoptimise_cache(search.objective, held, cache, slack=np.inf)
     search.offer(held)
 
 
-def _prices(search: Search) -> Floats | None:
-    """An empty cache takes no part in the search, so its price is what its first byte would save."""
+def _shadow_prices(search: Search) -> Floats | None:
+    """The search's prices. A cache of no capacity is priced by what its first byte would save."""
     if search.prices is None or not search.collaborative:
         return search.prices
     objective, prices = search.objective, search.prices.copy()
     for cache in np.flatnonzero(objective.capacities == 0).tolist():
-        prices[cache] = (savings(objective, search.best.parts >= 0.5, cache) / objective.sizes).max()
+        prices[cache] = (copy_savings(objective, search.best.parts >= 0.5, cache) / objective.sizes).max()
     return prices
 
 
-def _why_early(search: Search) -> str:
+def _early_stop_warning(search: Search) -> str:
     reached = f"{search.scheme} stopped early, at most {search.gap / search.best.cost:.3%} from the optimum"
     if search.settings.time_limit is not None and search.seconds_left <= 0:
         return f"{reached}: the time limit passed"

@@ -26,13 +26,13 @@ def kernel(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """A function that only kernels call. It compiles sooner without a way in from Python."""
+    """Compile a function that only kernels call. Leaving out its Python wrapper shortens compilation."""
     options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
     return cast(Function, numba.njit(**options)(function))
 
 
 def in_slices(work: Callable[[slice], object], count: int, step: int) -> None:
-    """Call `work` on each run of `step` out of `count` items.
+    """Split `count` items into slices of `step`, and call `work` on each, on all cores.
 
     The threads last for one call, unlike numba's own pool, so the process stays safe to fork.
     """

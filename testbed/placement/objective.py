@@ -24,9 +24,9 @@ class Objective:
     Arrays are item-major (N x K), unlike the model's, because the solvers work an item at a time.
     """
 
-    demand: Floats  # N x K
+    demand: Floats  # N x K: rate x size, or under rewards the rate alone
     costs: Floats  # K x K: what a station (row) pays at a cache (column), never more than at the origin
-    origin: Floats  # K
+    origin: Floats  # K: what each station pays at the origin
     sizes: Ints
     capacities: Ints
 
@@ -54,12 +54,13 @@ class Objective:
 
     @cached_property
     def empty_cost(self) -> float:
+        """The cost when the origin serves everything."""
         return float(np.einsum("jk,k->", self.demand, self.origin))
 
-    def each_slice(self, work: Callable[[slice], object], lightness: float = 1) -> None:
-        """Run `work` over all items, on all cores. `lightness` is how much less than K x K an item takes."""
+    def for_item_slices(self, work: Callable[[slice], object], speedup: float = 1) -> None:
+        """Run `work` over all items, on all cores. An item should take about K x K / `speedup` steps."""
         items, stations = self.demand.shape
-        in_slices(work, items, max(1, int(lightness * SLICE_WORK / (stations + 30) ** 2)))
+        in_slices(work, items, max(1, int(speedup * SLICE_WORK / (stations + 30) ** 2)))
 
     def item_costs(self, parts: Floats | Held) -> Floats:
         """N: what each item costs when stored as `parts` (N x K) says."""
@@ -69,7 +70,7 @@ class Objective:
             stored = np.ascontiguousarray(parts[rows], dtype=np.float64)
             _item_costs(self.demand[rows], self.costs_from, self.origin, self.order, stored, totals[rows])
 
-        self.each_slice(work, lightness=10)
+        self.for_item_slices(work, speedup=10)
         return totals
 
     def cost(self, parts: Floats | Held) -> float:
@@ -80,6 +81,7 @@ class Objective:
 def _item_costs(
     demand: Floats, costs_from: Floats, origin: Floats, order: Ints, parts: Floats, totals: Floats
 ) -> None:
+    """Write each item's cost to `totals`. A station takes parts from its cheapest sources first."""
     stations = len(origin)
     paid = np.empty(stations)
     for j in range(len(totals)):

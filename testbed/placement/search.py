@@ -1,4 +1,4 @@
-"""What a solve knows so far: its best placement, its bound, and when it may stop."""
+"""The state of a solve: its incumbent, its lower bound, and when it may stop."""
 
 from __future__ import annotations
 
@@ -15,11 +15,11 @@ from testbed.model.progress import Progress
 from testbed.model.settings import SolverSettings
 from testbed.placement.objective import Held, Objective
 
-EXACT = 1e-9  # the relative gap that counts as a proof, in floating point
+OPTIMAL_GAP = 1e-9  # the relative gap that counts as a proof, in floating point
 
 
 class OutOfTime(Exception):
-    pass
+    """The deadline has passed. The Search still holds a feasible placement and a true bound."""
 
 
 class Incumbent(NamedTuple):
@@ -28,7 +28,7 @@ class Incumbent(NamedTuple):
 
 
 class Search:
-    """A scheme works on one of these, so that whatever stops it leaves an answer and a true bound."""
+    """Solvers record their progress here, so a time limit or Ctrl-C still leaves an answer and a bound."""
 
     def __init__(self, problem: Problem, scheme: str, settings: SolverSettings, progress: Progress) -> None:
         self.started = time.monotonic()
@@ -37,28 +37,30 @@ class Search:
         self.best = Incumbent(np.zeros(self.objective.demand.shape, bool), self.objective.empty_cost)
         self.bound = 0.0
         self.prices: Floats | None = None
-        self.exact = EXACT
-        self.has_goal = True  # False when the scheme promises no gap
+        self.optimal_gap = OPTIMAL_GAP
+        self.promises_gap = True  # False for heuristics such as greedy
         self.collaborative = True
         self.effort_is_capped = False  # True when the scheme gives up on a hard instance unless told not to
         self.deadline = self.started + (math.inf if settings.time_limit is None else settings.time_limit)
-        self._allowance: Callable[[], float] = lambda: 0.0
+        self._target_gap: Callable[[], float] = lambda: 0.0
         # The reward if every request were served by its own station; the cost is what is lost of it.
         self.full_reward = None
         if problem.rewards is not None:
             self.full_reward = float(np.diagonal(problem.rewards) @ problem.rates.sum(axis=1))
 
-    def aim_at_gap(self, default: float) -> None:
+    def set_gap_target(self, default: float) -> None:
+        """Stop at the relative gap that the settings ask for, or else at `default`."""
         gap = default if self.settings.gap is None else self.settings.gap
-        self._allowance = lambda: gap * self._scale()
+        self._target_gap = lambda: gap * self._gap_reference()
 
-    def aim_at_saving(self, epsilon: float) -> None:
-        self._allowance = lambda: epsilon / (1 - epsilon) * (self.objective.empty_cost - self.best.cost)
+    def set_saving_target(self, epsilon: float) -> None:
+        """Stop once the saving over empty caches is proven to be 1 - epsilon of the best saving."""
+        self._target_gap = lambda: epsilon / (1 - epsilon) * (self.objective.empty_cost - self.best.cost)
 
     @property
-    def allowed(self) -> float:
-        """How far above the bound the answer may end. It never shrinks as the search goes on."""
-        return max(self._allowance(), EXACT * self.bound)
+    def allowed_gap(self) -> float:
+        """The absolute gap at which the search may stop. It never shrinks as the search goes on."""
+        return max(self._target_gap(), OPTIMAL_GAP * self.bound)
 
     @property
     def gap(self) -> float:
@@ -66,22 +68,22 @@ class Search:
 
     @property
     def done(self) -> bool:
-        return self.gap <= self.allowed
+        return self.gap <= self.allowed_gap
 
     @property
     def status(self) -> str:
-        if self.gap <= self.exact * self.bound:
+        if self.gap <= self.optimal_gap * self.bound:
             return "optimal"
-        return "feasible" if not self.has_goal else "within_gap" if self.done else "stopped_early"
+        return "feasible" if not self.promises_gap else "within_gap" if self.done else "stopped_early"
 
     @property
     def seconds_left(self) -> float:
         return self.deadline - time.monotonic()
 
-    def allow_only(self, seconds: float) -> None:
+    def limit_time(self, seconds: float) -> None:
         self.deadline = min(self.deadline, time.monotonic() + seconds)
 
-    def check(self) -> None:
+    def check_deadline(self) -> None:
         if self.seconds_left <= 0:
             raise OutOfTime
 
@@ -90,23 +92,28 @@ class Search:
         cost = self.objective.cost(parts)
         if cost < self.best.cost:
             self.best = Incumbent(parts.copy(), cost)
-            self.show()
+            self._show_progress()
         return cost
 
-    def prove(self, bound: float, prices: Floats | None = None) -> None:
+    def raise_bound(self, bound: float, prices: Floats | None = None) -> None:
+        """Keep a proven lower bound if it is the highest so far, and `prices` as the shadow prices."""
         self.bound = max(self.bound, bound)
         self.prices = self.prices if prices is None else prices
-        self.show()
+        self._show_progress()
 
-    def show(self) -> None:
+    def _show_progress(self) -> None:
         note = f"gap {max(self.gap, 0) / self.best.cost:.3%}" if self.best.cost else ""
         self.progress.update(f"solving {self.scheme}", 0, None, note)
 
-    def _scale(self) -> float:
-        """What a relative gap is a share of. With rewards it must hold for the reward and the reward lost."""
+    def _gap_reference(self) -> float:
+        """The amount that a relative gap is a share of.
+
+        This is the bound. Under rewards the gap must also hold for the reward itself, unless that can be
+        negative, so the smaller of the two counts.
+        """
         if (
             self.full_reward is None
-            or self.full_reward <= self.objective.empty_cost - EXACT * self.full_reward
+            or self.full_reward <= self.objective.empty_cost - OPTIMAL_GAP * self.full_reward
         ):
             return self.bound
         return min(self.bound, self.full_reward - self.best.cost)

@@ -1,4 +1,4 @@
-"""The one way to run a solver: search, then verify and price its answer anew."""
+"""Runs a solver, and has its answer verified and priced independently."""
 
 from __future__ import annotations
 
@@ -43,8 +43,8 @@ def run_solver(
         return replace(empty_caches(problem, scheme, collaborative), ratio=1.0 if with_ratio else None)
 
     progress.update("loading the solver (its first use compiles it)", 0, None)
-    solver = _ready(function)
-    from testbed.placement.build_result import conclude
+    solver = _load_solver(function)
+    from testbed.placement.build_result import build_result
     from testbed.placement.search import OutOfTime, Search
 
     search = Search(problem, scheme, settings, progress)
@@ -53,12 +53,12 @@ def run_solver(
     except OutOfTime:
         pass
     except KeyboardInterrupt:
-        raise Interrupted(conclude(search, with_ratio, interrupted=True)) from None
-    return conclude(search, with_ratio, interrupted=False)
+        raise Interrupted(build_result(search, with_ratio, interrupted=True)) from None
+    return build_result(search, with_ratio, interrupted=False)
 
 
 def empty_caches(problem: Problem, scheme: str, collaborative: bool) -> Placement:
-    """All that `none` has, and the best for any scheme when the origin costs nothing."""
+    """The placement of the scheme `none`. It is optimal for every scheme when the origin costs nothing."""
     empty = priced(problem, scheme, np.zeros(problem.rates.shape), collaborative)
     return replace(
         empty,
@@ -70,8 +70,8 @@ def empty_caches(problem: Problem, scheme: str, collaborative: bool) -> Placemen
 
 
 @cache
-def _ready(function: str) -> Callable[[Search], None]:
-    """The solver, after a toy problem has loaded its kernels: that is no part of a time limit."""
+def _load_solver(function: str) -> Callable[[Search], None]:
+    """Import the solver and run it on a toy problem, so that loading its kernels uses up no time limit."""
     from testbed.placement.search import Search
 
     solver: Callable[[Search], None] = pkgutil.resolve_name(function)

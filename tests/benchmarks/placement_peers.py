@@ -8,7 +8,7 @@ import pulp
 
 from testbed.model.settings import SolverSettings
 from testbed.placement.exact.export import full_model
-from testbed.placement.integer import DEFAULT_GAP
+from testbed.placement.solvers.ip import DEFAULT_GAP
 
 
 def compact(problem, scheme):

@@ -12,8 +12,8 @@ from scipy.optimize import linprog
 
 import testbed
 from testbed.api import load_problem, make_problem, solve
-from testbed.placement.decomposition.item_subproblems import Pricer
-from testbed.placement.heuristics.knapsack import pack
+from testbed.placement.decomposition.item_subproblems import ItemSubproblems
+from testbed.placement.heuristics.knapsack import solve_knapsack
 from testbed.placement.objective import Objective
 
 
@@ -33,7 +33,7 @@ def test_knapsack_against_the_table_by_size(seed, options):
     # Profits that follow the sizes keep many items in doubt, for more stages than one word holds.
     profits = [random.random(len(sizes)) * 100, sizes + 30.0, sizes * 1.0][seed % 3]
     room = int(sizes.sum() * random.random())
-    optimum, packing = best_packing(profits, sizes, room), pack(profits, sizes, room, **options)
+    optimum, packing = best_packing(profits, sizes, room), solve_knapsack(profits, sizes, room, **options)
     assert sizes[packing.chosen].sum() <= room
     assert packing.profit == pytest.approx(profits[packing.chosen].sum())
     assert packing.profit + packing.shortfall >= optimum - 1e-7
@@ -56,31 +56,31 @@ def one_item(seed, stations):
 def test_an_items_relaxation_is_solved_exactly_from_any_earlier_vertex(seed):
     stations = 8 + 2 * seed
     objective, price_lists = one_item(seed, stations)
-    pricer, eye = Pricer(objective, False, lambda: None), np.eye(stations)
+    subproblems, eye = ItemSubproblems(objective, False, lambda: None), np.eye(stations)
     saved = (objective.demand.T * (objective.origin[:, None] - objective.costs)).ravel()
     rows = np.block(
         [[-np.tile(eye, (stations, 1)), np.eye(stations**2)], [0 * eye, np.kron(eye, np.ones(stations))]]
     )
     for prices in price_lists:
         plain = linprog(np.append(prices, -saved), rows, np.append(np.zeros(stations**2), np.ones(stations)))
-        choices, optimum = pricer.choose(prices), plain.fun + objective.empty_cost
-        assert choices.bound + prices.sum() == pytest.approx(optimum, abs=1e-7)
-        assert objective.cost(choices.parts) + choices.parts[0] @ prices == pytest.approx(optimum, abs=1e-7)
+        relaxed, optimum = subproblems.solve_at(prices), plain.fun + objective.empty_cost
+        assert relaxed.bound + prices.sum() == pytest.approx(optimum, abs=1e-7)
+        assert objective.cost(relaxed.parts) + relaxed.parts[0] @ prices == pytest.approx(optimum, abs=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_an_items_whole_choice_and_regrets_against_every_subset(seed):
+def test_an_items_whole_choice_and_penalties_against_every_subset(seed):
     objective, price_lists = one_item(seed, 11)
     subsets = np.array(list(itertools.product([False, True], repeat=11)))
     paid = np.where(subsets[:, None, :], objective.costs, objective.origin[:, None]).min(axis=2)
-    pricer = Pricer(objective, True, lambda: None)
+    subproblems = ItemSubproblems(objective, True, lambda: None)
     for prices in price_lists:
         totals = paid @ objective.demand[0] + subsets @ prices
-        choices = pricer.choose(prices)
-        assert choices.bound + prices.sum() == pytest.approx(totals.min(), abs=1e-7)
-        assert totals[(subsets == choices.parts).all(axis=1)] == pytest.approx([totals.min()])
-        true = [totals[subsets[:, k] != choices.parts[0, k]].min() - totals.min() for k in range(11)]
-        assert np.all(pricer.regrets(choices, np.inf)[0] <= np.array(true) + 1e-7)
+        relaxed = subproblems.solve_at(prices)
+        assert relaxed.bound + prices.sum() == pytest.approx(totals.min(), abs=1e-7)
+        assert totals[(subsets == relaxed.parts).all(axis=1)] == pytest.approx([totals.min()])
+        true = [totals[subsets[:, k] != relaxed.parts[0, k]].min() - totals.min() for k in range(11)]
+        assert np.all(subproblems.penalties(relaxed, np.inf)[0] <= np.array(true) + 1e-7)
 
 
 def _solve_again():
@@ -101,8 +101,9 @@ def test_kernels_are_cached_when_the_package_cannot_be_written(tmp_path):
         shutil.copytree(source, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
     (tmp_path / "testbed/placement/heuristics/__pycache__").touch()  # a file in its place stops root too
     script = (
-        "import numpy as np; from testbed.placement.heuristics import refill; a = np.ones((1, 1));"
-        "refill._savings(a, a, a[0], a > 0, 0, a[0]); print(len(refill._savings.stats.cache_hits))"
+        "import numpy as np; from testbed.placement.heuristics import block_descent as module;"
+        "a = np.ones((1, 1));"
+        "module._copy_savings(a, a, a[0], a > 0, 0, a[0]); print(len(module._copy_savings.stats.cache_hits))"
     )
 
     def cache_hits(home):

@@ -206,7 +206,7 @@ def test_a_larger_epsilon_does_less_work(monkeypatch):
 
     problem, work = load_problem(overrides=['topology.kind="ring"', "workload.items=2000"]), []
     solve(problem, "fptas", epsilon=0.5)
-    monkeypatch.setattr(Search, "check", lambda search: work.append(search.settings.epsilon))
+    monkeypatch.setattr(Search, "check_deadline", lambda search: work.append(search.settings.epsilon))
     for epsilon in (0.3, 0.01, 0.0001):
         assert solve(problem, "fptas", epsilon=epsilon).ratio >= 1 - epsilon
     assert work.count(0.3) < work.count(0.01) < work.count(0.0001)

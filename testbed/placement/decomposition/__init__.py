@@ -1,1 +1,1 @@
-"""Lower bounds by column generation, with one subproblem for each item."""
+"""The lower bound: Lagrangian relaxation of the capacities, solved by column generation."""

@@ -1,12 +1,20 @@
-"""One item under cache prices: an uncapacitated facility-location problem, solved exactly.
+"""One item's subproblem: uncapacitated facility location, with caches as the facilities.
 
-Its linear relaxation is a convex, piecewise-linear function of the parts stored. The simplex method here
-walks that function's vertices with an exact line search. A vertex is p open caches and p "tight" stations,
-each of which finds exactly one item's worth within some radius, so only a p x p system is ever solved.
-A vertex stays feasible when prices change: each solve starts from the item's last one.
+The linear relaxation minimises a convex, piecewise-linear function of the parts stored. It is solved by a
+piecewise-linear primal simplex method, whose line search may pass many breakpoints in one pivot.
 
-The dual is what each station would pay for the item (`worth`). Whatever the walk reaches,
-sum(demand x worth), less what the stations offer any cache beyond its fee, is a true lower bound.
+A cache is "open" if it stores a part of the item. A station is "tight" if the parts within some cost of it,
+its "radius", add up to exactly one item. A vertex has p open caches and p tight stations, so the basis is
+only p x p. Prices change only the objective, so the last vertex is always a feasible warm start.
+
+A station's dual value is the most that it would pay for the item. Its "contribution" to a cache is its demand
+times the amount by which that value exceeds its cost there. For any dual values up to the origin's cost,
+
+    sum(demand x dual) - sum over caches of max(0, contributions - opening cost)
+
+is a lower bound. So the bound is true even if the simplex method stops early.
+
+This is one file because a cached numba kernel may call only kernels of its own file: see kernels.py.
 """
 
 from __future__ import annotations
@@ -21,10 +29,15 @@ from testbed.placement.kernels import inner, kernel
 
 TOLERANCE = 1e-12  # of the item's cost
 ZERO = 1e-9  # for parts and directions, which are small fractions
-Vertices = NDArray[np.int64]  # for each item: [p, ...], its open caches, its tight stations
+# A vertex is a 3 x K array. Its rows hold p (in the first entry), the open caches and the tight stations.
+Vertices = NDArray[np.int64]
+COUNT, OPEN, TIGHT = range(3)
+STEP, RISE, STATION, RADIUS = range(4)  # the rows of Scratch.breaks
 
 
 class Graph(NamedTuple):
+    """What all items share. The first three fields are those of Objective."""
+
     costs: Floats
     origin: Floats
     order: Ints
@@ -36,14 +49,14 @@ class Scratch(NamedTuple):
 
     matrix: Floats  # K x K: which open caches (columns) lie within each tight station's radius
     pivot_rows: Ints
-    right: Floats  # the right-hand side of the system being solved
+    rhs: Floats  # the right-hand side of the system being solved
     ranked: Ints  # K x K: each station's open caches, cheapest first
     tight_at: Ints  # each station's place among the tight ones, or -1
-    outer: Floats  # the cost of each tight station's next source beyond its radius
+    next_cost: Floats  # the cost of each tight station's next source beyond its radius
     parts: Floats
     direction: Floats
-    worth: Floats
-    offers: Floats  # what the stations would together pay for a copy at each cache
+    duals: Floats
+    contributions: Floats  # to each cache, summed over the stations
     breaks: Floats  # 4 x K(K + 1): the step, rise in slope, station and radius of each breakpoint
 
 
@@ -55,13 +68,16 @@ def scratch(stations: int) -> Scratch:
         pivot_rows=np.empty(stations, np.int64),
         tight_at=np.empty(stations, np.int64),
         breaks=np.empty((4, stations * (stations + 1))),
-        **{name: np.empty(stations) for name in ("right", "outer", "parts", "direction", "worth", "offers")},
+        **{
+            name: np.empty(stations)
+            for name in ("rhs", "next_cost", "parts", "direction", "duals", "contributions")
+        },
     )
 
 
 @inner
 def _factor(matrix: Floats, rows: Ints, size: int) -> bool:
-    """LU in place; `rows` lists the pivot rows. The matrix is mostly zeros, which are skipped."""
+    """LU factorisation in place, with the pivot order in `rows`. False if the matrix is singular."""
     for a in range(size):
         rows[a] = a
     for a in range(size):
@@ -81,22 +97,25 @@ def _factor(matrix: Floats, rows: Ints, size: int) -> bool:
 
 
 @inner
-def _solve(matrix: Floats, rows: Ints, size: int, right: Floats, opened: Vertices, result: Floats) -> None:
-    """The amounts at the open caches that give each tight station its entry of `right`."""
+def _solve_basis(
+    matrix: Floats, rows: Ints, size: int, rhs: Floats, opened: Vertices, result: Floats
+) -> None:
+    """Solve the factored basis for `rhs`, and write each open cache's value to `result`."""
     for k in range(len(result)):
         result[k] = 0.0
     for a in range(size):
         for c in range(a):
-            right[rows[a]] -= matrix[rows[a], c] * right[rows[c]]
+            rhs[rows[a]] -= matrix[rows[a], c] * rhs[rows[c]]
     for a in range(size - 1, -1, -1):
         for c in range(a + 1, size):
-            right[rows[a]] -= matrix[rows[a], c] * right[rows[c]]
-        right[rows[a]] /= matrix[rows[a], a]
-        result[opened[a]] = right[rows[a]]
+            rhs[rows[a]] -= matrix[rows[a], c] * rhs[rows[c]]
+        rhs[rows[a]] /= matrix[rows[a], a]
+        result[opened[a]] = rhs[rows[a]]
 
 
 @inner
-def _rank(costs: Floats, ranked: Ints, size: int, cache: int) -> None:
+def _insert_ranked(costs: Floats, ranked: Ints, size: int, cache: int) -> None:
+    """Insert `cache` into each station's sorted list of `size` open caches."""
     for i in range(len(costs)):
         place = size
         while place and costs[i, ranked[i, place - 1]] > costs[i, cache]:
@@ -106,17 +125,20 @@ def _rank(costs: Floats, ranked: Ints, size: int, cache: int) -> None:
 
 
 @inner
-def _turning_point(breaks: Floats, count: int, descent: float) -> int:
-    """The first breakpoint at which the rises add up to `descent` (a weighted quickselect), or -1."""
+def _line_search(breaks: Floats, count: int, descent: float) -> int:
+    """The first breakpoint at which the slope has risen by `descent`, or -1 if there is none.
+
+    The objective stops falling there. A weighted quickselect finds it without sorting.
+    """
     first, last, found = 0, count, -1
     while first < last:
-        pivot, middle = breaks[0, (first + last) // 2], first
+        pivot, middle = breaks[STEP, (first + last) // 2], first
         chosen, rise = (first + last) // 2, 0.0
         for row in range(4):
             breaks[row, chosen], breaks[row, last - 1] = breaks[row, last - 1], breaks[row, chosen]
         for entry in range(first, last):
-            if breaks[0, entry] < pivot or entry == last - 1:
-                rise += breaks[1, entry]
+            if breaks[STEP, entry] < pivot or entry == last - 1:
+                rise += breaks[RISE, entry]
                 for row in range(4):
                     breaks[row, entry], breaks[row, middle] = breaks[row, middle], breaks[row, entry]
                 middle += 1
@@ -128,11 +150,12 @@ def _turning_point(breaks: Floats, count: int, descent: float) -> int:
 
 
 @inner
-def _rank_all(graph: Graph, work: Scratch, opened: Vertices, size: int) -> None:
+def _rank_open_caches(graph: Graph, work: Scratch, opened: Vertices, size: int) -> None:
+    """List each station's open caches, cheapest first. Insertion is quicker when there are few."""
     ranked, is_open = work.ranked, work.parts
     if size <= 8:
         for a in range(size):
-            _rank(graph.costs, ranked, a, opened[a])
+            _insert_ranked(graph.costs, ranked, a, opened[a])
         return
     for k in range(len(is_open)):
         is_open[k] = 0.0
@@ -146,29 +169,32 @@ def _rank_all(graph: Graph, work: Scratch, opened: Vertices, size: int) -> None:
 
 
 @inner
-def _write_system(graph: Graph, work: Scratch, vertex: Vertices, radii: Floats, size: int) -> None:
-    """Each tight station's row, with its radius drawn in to its furthest source."""
+def _write_basis(graph: Graph, work: Scratch, vertex: Vertices, radii: Floats, size: int) -> None:
+    """Write a row for each tight station, and shrink its radius to its furthest open cache within it."""
     for i in range(len(radii)):
         work.tight_at[i] = -1
     for b in range(size):
-        i, radius, outer = vertex[2, b], 0.0, graph.origin[vertex[2, b]]
+        i, radius, next_cost = vertex[TIGHT, b], 0.0, graph.origin[vertex[TIGHT, b]]
         for a in range(size):
-            cost = graph.costs[i, vertex[1, a]]
+            cost = graph.costs[i, vertex[OPEN, a]]
             work.matrix[b, a] = cost <= radii[b]
             if cost <= radii[b]:
                 radius = max(radius, cost)
             else:
-                outer = min(outer, cost)
-        work.tight_at[i], work.right[b], work.outer[b], radii[b] = b, graph.need[i], outer, radius
+                next_cost = min(next_cost, cost)
+        work.tight_at[i], work.rhs[b], work.next_cost[b], radii[b] = b, graph.need[i], next_cost, radius
 
 
 @inner
-def _pay_last_sources(graph: Graph, work: Scratch, demand: Floats, radii: Floats, size: int) -> float:
-    """Every station pays the cost of the last source that it needs. Returns the total."""
-    costs, ranked, offers, total = graph.costs, work.ranked, work.offers, 0.0
-    for k in range(len(offers)):
-        offers[k] = 0.0
-    for i in range(len(offers)):
+def _set_duals(graph: Graph, work: Scratch, demand: Floats, radii: Floats, size: int) -> float:
+    """Set each station's dual value to the cost of the last source that it needs.
+
+    Also sums the contributions to each cache. Returns sum(demand x dual).
+    """
+    costs, ranked, contributions, total = graph.costs, work.ranked, work.contributions, 0.0
+    for k in range(len(contributions)):
+        contributions[k] = 0.0
+    for i in range(len(contributions)):
         weight, paid, found = demand[i], graph.origin[i], 0.0
         if weight <= 0:
             continue
@@ -177,73 +203,88 @@ def _pay_last_sources(graph: Graph, work: Scratch, demand: Floats, radii: Floats
             if found >= graph.need[i]:
                 paid = costs[i, ranked[i, place]]
                 break
-        work.worth[i] = paid = paid if work.tight_at[i] < 0 else radii[work.tight_at[i]]
+        work.duals[i] = paid = paid if work.tight_at[i] < 0 else radii[work.tight_at[i]]
         total += weight * paid
         if paid > 0:
-            for k in range(len(offers)):
-                offers[k] += weight * max(paid - costs[i, k], 0.0)
+            for k in range(len(contributions)):
+                contributions[k] += weight * max(paid - costs[i, k], 0.0)
     return total
 
 
 @inner
-def _price(
-    graph: Graph, work: Scratch, demand: Floats, fees: Floats, vertex: Vertices, radii: Floats, size: int
+def _choose_pivot(
+    graph: Graph,
+    work: Scratch,
+    demand: Floats,
+    opening_costs: Floats,
+    vertex: Vertices,
+    radii: Floats,
+    size: int,
 ) -> tuple[float, float, int, int]:
-    """The lower bound, and the steepest way down: its slope, and a station to release or a cache to open."""
-    matrix, rows, right, offers = work.matrix, work.pivot_rows, work.right, work.offers
-    lower = scale = _pay_last_sources(graph, work, demand, radii, size)
-    # Tight stations make up the rest of the open caches' fees: solve the transposed system.
+    """Compute the duals, and choose the pivot by Dantzig's rule.
+
+    Returns the lower bound, the rate of descent, the tight station to release and the cache to open. At most
+    one of the last two is not -1, and at the optimum both are -1.
+    """
+    matrix, rows, rhs, contributions = work.matrix, work.pivot_rows, work.rhs, work.contributions
+    lower = scale = _set_duals(graph, work, demand, radii, size)
+    # An open cache's contributions must equal its opening cost (complementary slackness). The transposed
+    # basis gives what each tight station adds to make that so.
     for a in range(size):
-        k = vertex[1, a]
-        right[rows[a]] = fees[k] - offers[k]
-        scale += fees[k] * work.parts[k]
+        k = vertex[OPEN, a]
+        rhs[rows[a]] = opening_costs[k] - contributions[k]
+        scale += opening_costs[k] * work.parts[k]
         for c in range(a):
-            right[rows[a]] -= matrix[rows[c], a] * right[rows[c]]
-        right[rows[a]] /= matrix[rows[a], a]
+            rhs[rows[a]] -= matrix[rows[c], a] * rhs[rows[c]]
+        rhs[rows[a]] /= matrix[rows[a], a]
     for a in range(size - 1, -1, -1):
         for c in range(a + 1, size):
-            right[rows[a]] -= matrix[rows[c], a] * right[rows[c]]
+            rhs[rows[a]] -= matrix[rows[c], a] * rhs[rows[c]]
+    # A tight station's dual must lie between its radius and its next cost. If not, release the station.
     descent, released, entering = scale * TOLERANCE, -1, -1
     for b in range(size):
-        i = vertex[2, b]
+        i = vertex[TIGHT, b]
         weight, radius = demand[i], radii[b]
-        most = weight * (work.outer[b] - radius)
-        if max(-right[b], right[b] - most) > descent:
-            descent, released = max(-right[b], right[b] - most), b
-        extra = min(max(right[b], 0.0), most)
-        work.worth[i] += extra / weight
+        most = weight * (work.next_cost[b] - radius)
+        if max(-rhs[b], rhs[b] - most) > descent:
+            descent, released = max(-rhs[b], rhs[b] - most), b
+        extra = min(max(rhs[b], 0.0), most)
+        work.duals[i] += extra / weight
         lower += extra
-        for k in range(len(offers)):
-            offers[k] += min(extra, max(extra - weight * (graph.costs[i, k] - radius), 0.0))
-    for k in range(len(offers)):
-        lower -= max(offers[k] - fees[k], 0.0)
-        if released < 0 and work.parts[k] == 0 and offers[k] - fees[k] > descent:
-            descent, entering = offers[k] - fees[k], k
+        for k in range(len(contributions)):
+            contributions[k] += min(extra, max(extra - weight * (graph.costs[i, k] - radius), 0.0))
+    for k in range(len(contributions)):
+        lower -= max(contributions[k] - opening_costs[k], 0.0)
+        if released < 0 and work.parts[k] == 0 and contributions[k] - opening_costs[k] > descent:
+            descent, entering = contributions[k] - opening_costs[k], k
     return lower, descent, released, entering
 
 
 @inner
-def _edge(
+def _edge_direction(
     graph: Graph, work: Scratch, vertex: Vertices, radii: Floats, size: int, released: int, entering: int
 ) -> tuple[float, int]:
-    """The direction that keeps the other stations tight. Returns the step that empties a cache, and which."""
-    right, direction, opened = work.right, work.direction, vertex[1]
+    """Find the edge that keeps the other tight stations tight, and do the ratio test on it.
+
+    Returns the step at which an open cache first empties, and that cache's place in the basis (or -1).
+    """
+    rhs, direction, opened = work.rhs, work.direction, vertex[OPEN]
     for b in range(size):
         if released >= 0:
-            right[b] = 0.0 if b != released else 1.0 if right[b] < 0 else -1.0
+            rhs[b] = 0.0 if b != released else 1.0 if rhs[b] < 0 else -1.0
         else:
-            cost = graph.costs[vertex[2, b], entering]
-            inside = cost <= radii[b] or cost < min(work.worth[vertex[2, b]], work.outer[b])
-            right[b] = -1.0 if inside else 0.0
+            cost = graph.costs[vertex[TIGHT, b], entering]
+            inside = cost <= radii[b] or cost < min(work.duals[vertex[TIGHT, b]], work.next_cost[b])
+            rhs[b] = -1.0 if inside else 0.0
             radii[b] = max(radii[b], cost) if inside else radii[b]
-    _solve(work.matrix, work.pivot_rows, size, right, opened, direction)
+    _solve_basis(work.matrix, work.pivot_rows, size, rhs, opened, direction)
     longest, closing = np.inf, -1
     for a in range(size):
         if direction[opened[a]] < -ZERO and work.parts[opened[a]] / -direction[opened[a]] < longest:
             longest, closing = work.parts[opened[a]] / -direction[opened[a]], a
     if entering >= 0:
         direction[entering] = 1.0
-        _rank(graph.costs, work.ranked, size, entering)
+        _insert_ranked(graph.costs, work.ranked, size, entering)
     return longest, closing
 
 
@@ -251,7 +292,10 @@ def _edge(
 def _breakpoints(
     graph: Graph, work: Scratch, demand: Floats, radii: Floats, width: int, released: int, longest: float
 ) -> tuple[int, float]:
-    """The slope rises wherever a station's supply within some radius crosses 1. Returns how often and far."""
+    """List the breakpoints along the edge. Returns their number, and the total rise in slope.
+
+    The slope rises wherever the parts within some radius of a station cross one whole item.
+    """
     costs, ranked, breaks, count, rises = graph.costs, work.ranked, work.breaks, 0, 0.0
     for i in range(len(demand)):
         tight = work.tight_at[i] >= 0
@@ -266,9 +310,9 @@ def _breakpoints(
                 continue
             crosses = change > ZERO if missing > 0 else change < -ZERO
             if crosses and missing / change < longest:
-                breaks[0, count], breaks[1, count] = missing / change, demand[i] * span * abs(change)
-                breaks[2, count], breaks[3, count] = i, costs[i, k]
-                rises += breaks[1, count]
+                breaks[STEP, count], breaks[RISE, count] = missing / change, demand[i] * span * abs(change)
+                breaks[STATION, count], breaks[RADIUS, count] = i, costs[i, k]
+                rises += breaks[RISE, count]
                 count += 1
             elif missing <= 0:
                 break  # supplied all along the edge, and so within every wider radius too
@@ -276,52 +320,56 @@ def _breakpoints(
 
 
 @inner
-def _relax(
-    graph: Graph, work: Scratch, demand: Floats, fees: Floats, vertex: Vertices, radii: Floats
+def _solve_relaxation(
+    graph: Graph, work: Scratch, demand: Floats, opening_costs: Floats, vertex: Vertices, radii: Floats
 ) -> float:
-    """Walk `vertex` to the optimum. Returns the lower bound, and leaves the parts and offers in `work`."""
-    opened, tight, breaks = vertex[1], vertex[2], work.breaks
-    size, unranked, pivots = vertex[0, 0], True, 0
+    """Pivot `vertex` to the optimum. Returns the lower bound, and leaves the solution in `work`."""
+    opened, tight, breaks = vertex[OPEN], vertex[TIGHT], work.breaks
+    size, unranked, pivots = vertex[COUNT, 0], True, 0
     while True:
-        _write_system(graph, work, vertex, radii, size)
+        _write_basis(graph, work, vertex, radii, size)
         if not _factor(work.matrix, work.pivot_rows, size):
-            size, unranked = 0, True  # rounding has led astray: start again from empty caches
+            size, unranked = 0, True  # rounding made the basis singular: restart from empty caches
             continue
         if unranked:
-            _rank_all(graph, work, opened, size)
-        _solve(work.matrix, work.pivot_rows, size, work.right, opened, work.parts)
-        lower, descent, released, entering = _price(graph, work, demand, fees, vertex, radii, size)
+            _rank_open_caches(graph, work, opened, size)
+        _solve_basis(work.matrix, work.pivot_rows, size, work.rhs, opened, work.parts)
+        lower, descent, released, entering = _choose_pivot(
+            graph, work, demand, opening_costs, vertex, radii, size
+        )
         pivots += 1
-        if (released < 0 and entering < 0) or pivots > 50 * len(fees):
+        if (released < 0 and entering < 0) or pivots > 50 * len(opening_costs):
             break
-        longest, closing = _edge(graph, work, vertex, radii, size, released, entering)
+        longest, closing = _edge_direction(graph, work, vertex, radii, size, released, entering)
         count, rises = _breakpoints(graph, work, demand, radii, size + (entering >= 0), released, longest)
-        turn = _turning_point(breaks, count, descent if closing >= 0 else min(descent, rises * (1 - 1e-13)))
+        turn = _line_search(breaks, count, descent if closing >= 0 else min(descent, rises * (1 - 1e-13)))
         if turn < 0 and closing < 0:
             break
         unranked = turn < 0
+        # The pivot ends at a breakpoint, where a station becomes tight, or else where a cache empties.
         if entering >= 0 and turn >= 0:
-            opened[size], tight[size], radii[size] = entering, breaks[2, turn], breaks[3, turn]
+            opened[size], tight[size], radii[size] = entering, breaks[STATION, turn], breaks[RADIUS, turn]
             size += 1
         elif entering >= 0:
             opened[closing] = entering
         elif turn >= 0:
-            tight[released], radii[released] = breaks[2, turn], breaks[3, turn]
+            tight[released], radii[released] = breaks[STATION, turn], breaks[RADIUS, turn]
         else:
             size -= 1
             opened[closing], tight[released], radii[released] = opened[size], tight[size], radii[size]
 
-    vertex[0, 0], parts = size, work.parts
+    vertex[COUNT, 0], parts = size, work.parts
     for b in range(size):
-        work.right[b] = 1.0  # the true need
-    _solve(work.matrix, work.pivot_rows, size, work.right, opened, parts)
+        work.rhs[b] = 1.0  # undo the perturbation in graph.need
+    _solve_basis(work.matrix, work.pivot_rows, size, work.rhs, opened, parts)
     for k in range(len(parts)):
         parts[k] = 0.0 if parts[k] < ZERO else 1.0 if parts[k] > 1 - ZERO else parts[k]
     return lower
 
 
 @inner
-def _rounded_cost(graph: Graph, demand: Floats, fees: Floats, parts: Floats) -> float:
+def _rounded_cost(graph: Graph, demand: Floats, opening_costs: Floats, parts: Floats) -> float:
+    """The subproblem's objective when every part is rounded to the nearest of 0 and 1."""
     total = 0.0
     for i in range(len(demand)):
         paid = graph.origin[i]
@@ -329,7 +377,7 @@ def _rounded_cost(graph: Graph, demand: Floats, fees: Floats, parts: Floats) -> 
             if parts[k] >= 0.5:
                 paid = graph.costs[i, k]
                 break
-        total += demand[i] * paid + (fees[i] if parts[i] >= 0.5 else 0.0)
+        total += demand[i] * paid + (opening_costs[i] if parts[i] >= 0.5 else 0.0)
     return total
 
 
@@ -347,62 +395,74 @@ def solve_items(
     graph: Graph,
     work: Scratch,
     demand: Floats,
-    fees: Floats,
+    opening_costs: Floats,
     vertices: Vertices,
     radii: Floats,
     nodes: int,
     parts: Floats,
     lower: Floats,
-    spare: Floats,
+    reduced_costs: Floats,
 ) -> None:
-    """Each item's best `parts` under `fees` (infinite: not allowed), and a `lower` bound on cost plus fees.
+    """Solve each item's subproblem into `parts`, with a bound on its optimum in `lower`.
 
-    With `nodes` above 0 the parts are whole, found by a branch and bound of about that many nodes.
-    Storing the item at cache k adds at least `spare[j, k]` to the lower bound.
+    An infinite opening cost forbids a cache. With `nodes` above 0 the parts are whole, found by a branch and
+    bound of about that many nodes. Storing item j at cache k adds at least `reduced_costs[j, k]` to its
+    bound.
     """
     stations = len(graph.origin)
-    found, offers, charged, asked = work.parts, work.offers, np.empty(stations), np.empty(stations)
+    found, contributions, node_costs, root_costs = (
+        work.parts,
+        work.contributions,
+        np.empty(stations),
+        np.empty(stations),
+    )
     vertex, radius, path = np.empty((3, stations), np.int64), np.empty(stations), np.empty(stations, np.int64)
     for j in range(len(lower)):
-        closed = 1e-300  # a fee that no cache can earn
+        prohibitive = 1e-300  # a finite opening cost that no cache can repay
         for i in range(stations):
-            closed += 2 * demand[j, i] * graph.origin[i]
+            prohibitive += 2 * demand[j, i] * graph.origin[i]
         for k in range(stations):
-            charged[k] = asked[k] = min(fees[j, k], closed)
-        bound = lower[j] = _relax(graph, work, demand[j], charged, vertices[j], radii[j])
+            node_costs[k] = root_costs[k] = min(opening_costs[j, k], prohibitive)
+        bound = lower[j] = _solve_relaxation(graph, work, demand[j], node_costs, vertices[j], radii[j])
         for k in range(stations):
-            parts[j, k], spare[j, k] = found[k], max(fees[j, k] - offers[k], 0.0)
+            parts[j, k], reduced_costs[j, k] = found[k], max(opening_costs[j, k] - contributions[k], 0.0)
         if not nodes or _most_fractional(found) < 0:
             continue
         for k in range(stations):
             radius[k] = radii[j, k]
             for row in range(3):
                 vertex[row, k] = vertices[j, row, k]
-        # Depth first. A cache is forced open by paying its fee up front, and then shut (~k on the path).
+        # Depth-first branch and bound on the most fractional cache k. The first branch (k on the path) forces
+        # it open: its opening cost is added to the bound and set to 0. The second (~k) forbids it.
         root, best, proven, depth, visited = bound, np.inf, np.inf, 0, 0
         while True:
             visited += 1
-            total = _rounded_cost(graph, demand[j], asked, found)
+            total = _rounded_cost(graph, demand[j], root_costs, found)
             if total < best:
                 best = total
                 for k in range(stations):
                     parts[j, k] = found[k] >= 0.5
             cache = _most_fractional(found)
-            if cache >= 0 and 0 < charged[cache] < closed and bound < best * (1 - ZERO) and visited < nodes:
-                path[depth], charged[cache] = cache, 0.0
+            if (
+                cache >= 0
+                and 0 < node_costs[cache] < prohibitive
+                and bound < best * (1 - ZERO)
+                and visited < nodes
+            ):
+                path[depth], node_costs[cache] = cache, 0.0
                 depth += 1
             else:
                 proven = min(proven, bound)
                 while depth and path[depth - 1] < 0:
                     depth -= 1
-                    charged[~path[depth]] = asked[~path[depth]]
+                    node_costs[~path[depth]] = root_costs[~path[depth]]
                 if not depth:
                     break
-                charged[path[depth - 1]] = closed
+                node_costs[path[depth - 1]] = prohibitive
                 path[depth - 1] = ~path[depth - 1]
-            bound = _relax(graph, work, demand[j], charged, vertex, radius)
+            bound = _solve_relaxation(graph, work, demand[j], node_costs, vertex, radius)
             for step in range(depth):
-                bound += asked[path[step]] if path[step] >= 0 else 0.0
+                bound += root_costs[path[step]] if path[step] >= 0 else 0.0
         lower[j] = max(root, proven)
         for k in range(stations):
-            spare[j, k] = max(spare[j, k] - (lower[j] - root), 0.0)
+            reduced_costs[j, k] = max(reduced_costs[j, k] - (lower[j] - root), 0.0)

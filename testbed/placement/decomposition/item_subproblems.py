@@ -1,4 +1,9 @@
-"""Given a price on each cache's bytes, every item picks its own best caches. That proves a lower bound."""
+"""The Lagrangian subproblems, which are also the pricing problems of column generation.
+
+Once each cache's bytes have a price, the items no longer compete for room. Each is then a facility-location
+problem, in which opening a cache costs the item's size times that cache's price. The sum of their optima,
+less the price of all the capacity, is a lower bound for any prices of 0 or more.
+"""
 
 from __future__ import annotations
 
@@ -11,75 +16,95 @@ from testbed.model.arrays import Floats, Ints
 from testbed.placement.decomposition import facility_location as facility
 from testbed.placement.objective import Objective
 
-NODES = 200  # of one item's branch and bound
+MOST_NODES = 200  # of one item's branch and bound
 
 
 @dataclass(frozen=True, eq=False)
-class Choices:
+class LagrangianSolution:
+    """Each item's best caches at `prices`. Together they may overfill a cache."""
+
     prices: Floats  # K
     parts: Floats  # N x K
     bound: float  # no feasible placement costs less
 
 
-class Pricer:
-    """Remembers each item's last vertex, so that later prices cost a step or two an item."""
+class ItemSubproblems:
+    """Solves all N subproblems, with whole items or with fractions.
 
-    def __init__(self, objective: Objective, whole: bool, check: Callable[[], None]) -> None:
-        self._objective, self._whole, self._check = objective, whole, check
+    Each item's simplex basis is kept as a warm start, so later prices take only a pivot or two an item.
+    """
+
+    def __init__(self, objective: Objective, whole: bool, check_deadline: Callable[[], None]) -> None:
+        self._objective, self._whole, self._check_deadline = objective, whole, check_deadline
         items, stations = objective.demand.shape
         need = np.ones(stations) + 1e-6 * np.random.default_rng(0).random(stations)
         self._graph = facility.Graph(objective.costs, objective.origin, objective.order, need)
-        self._vertices = np.zeros((items, 3, stations), np.int64)
+        self._bases = np.zeros((items, 3, stations), np.int64)
         self._radii = np.zeros((items, stations))
         # Room beyond the whole catalogue changes nothing, and would only cost precision.
         self.capacities = np.minimum(objective.capacities, 2 * objective.sizes.sum(dtype=np.float64))
+        # Whole items can only fill a multiple of their sizes' greatest common divisor.
         if whole and (divisor := np.gcd.reduce(objective.sizes)):
             self.capacities = np.minimum(self.capacities, objective.capacities // divisor * divisor)
 
-    def choose(self, prices: Floats) -> Choices:
+    def solve_at(self, prices: Floats) -> LagrangianSolution:
+        """Evaluate the Lagrangian function at `prices`."""
         parts, lower = np.empty(self._radii.shape), np.empty(len(self._radii))
 
         def work(rows: slice) -> None:
-            fees = self._fees(rows, prices)
-            parts[rows], lower[rows], _ = self._solve(rows, fees, NODES if self._whole else 0)
+            opening_costs = self._opening_costs(rows, prices)
+            parts[rows], lower[rows], _ = self._solve(rows, opening_costs, MOST_NODES if self._whole else 0)
 
-        self._objective.each_slice(work)
-        total, rent = float(lower.sum()), float(prices @ self.capacities)
-        return Choices(prices, parts, total - rent - 4e-15 * (total + rent))  # less what rounding may add
+        self._objective.for_item_slices(work)
+        total, capacity_value = float(lower.sum()), float(prices @ self.capacities)
+        # The last term allows for rounding, which must never lift the bound.
+        return LagrangianSolution(prices, parts, total - capacity_value - 4e-15 * (total + capacity_value))
 
-    def regrets(self, choices: Choices, enough: float) -> Floats:
-        """N x K: what a whole placement costs above the bound, at least, if it differs from `choices` there.
+    def penalties(self, relaxed: LagrangianSolution, enough: float) -> Floats:
+        """N x K penalties, for reduced-cost fixing.
 
-        No work is spent on raising a regret beyond `enough`.
+        A whole placement that differs from `relaxed` at an (item, cache) pair costs at least the bound plus
+        that pair's penalty. A reduced cost below `enough` is strengthened by probing: the item is solved
+        again with the pair forced the other way.
         """
-        regrets = np.empty(self._radii.shape)
+        penalties = np.empty(self._radii.shape)
 
         def work(rows: slice) -> None:
-            fees, held = self._fees(rows, choices.prices), choices.parts[rows] > 0
-            _, lower, spare = self._solve(rows, fees, NODES)
-            spare[held] = 0
-            # For an item that is stored nowhere, the spare is already as good as exact.
-            doubtful = (spare < enough) & held.any(axis=1, keepdims=True)
-            for cache in range(fees.shape[1]):
-                which = np.flatnonzero(doubtful[:, cache])
-                changed, shut = fees[which], held[which, cache]
-                prepaid = np.where(shut, 0, changed[:, cache])
-                changed[:, cache] = np.where(shut, np.inf, 0)
-                forced = self._solve(which + rows.start, changed, 0)[1] + prepaid
-                spare[which, cache] = np.maximum(spare[which, cache], forced - lower[which])
-            regrets[rows] = spare
+            opening_costs, held = self._opening_costs(rows, relaxed.prices), relaxed.parts[rows] > 0
+            _, lower, reduced_costs = self._solve(rows, opening_costs, MOST_NODES)
+            reduced_costs[held] = 0
+            # Probing adds nothing for an item that is stored nowhere.
+            to_probe = (reduced_costs < enough) & held.any(axis=1, keepdims=True)
+            for cache in range(opening_costs.shape[1]):
+                which = np.flatnonzero(to_probe[:, cache])
+                probed, closing = opening_costs[which], held[which, cache]
+                prepaid = np.where(closing, 0, probed[:, cache])
+                probed[:, cache] = np.where(closing, np.inf, 0)
+                forced = self._solve(which + rows.start, probed, 0)[1] + prepaid
+                reduced_costs[which, cache] = np.maximum(reduced_costs[which, cache], forced - lower[which])
+            penalties[rows] = reduced_costs
 
-        self._objective.each_slice(work)
-        return regrets
+        self._objective.for_item_slices(work)
+        return penalties
 
-    def _fees(self, rows: slice, prices: Floats) -> Floats:
+    def _opening_costs(self, rows: slice, prices: Floats) -> Floats:
+        """Size times price, or infinity where the cache is too small to take the item."""
         sizes = self._objective.sizes[rows, None]
         return np.where(self._objective.capacities >= (sizes if self._whole else 1), sizes * prices, np.inf)
 
-    def _solve(self, rows: slice | Ints, fees: Floats, nodes: int) -> tuple[Floats, Floats, Floats]:
-        """A slice moves its items' vertices. A list of rows works on copies."""
-        self._check()
-        parts, lower, spare = np.empty(fees.shape), np.empty(len(fees)), np.empty(fees.shape)
-        start = (self._objective.demand[rows], fees, self._vertices[rows], self._radii[rows])
-        facility.solve_items(self._graph, facility.scratch(fees.shape[1]), *start, nodes, parts, lower, spare)
-        return parts, lower, spare
+    def _solve(self, rows: slice | Ints, opening_costs: Floats, nodes: int) -> tuple[Floats, Floats, Floats]:
+        """The parts, lower bounds and reduced costs of these items.
+
+        A slice updates its items' warm starts. An array of rows works on copies, as probing needs.
+        """
+        self._check_deadline()
+        parts, lower, reduced_costs = (
+            np.empty(opening_costs.shape),
+            np.empty(len(opening_costs)),
+            np.empty(opening_costs.shape),
+        )
+        start = (self._objective.demand[rows], opening_costs, self._bases[rows], self._radii[rows])
+        facility.solve_items(
+            self._graph, facility.scratch(opening_costs.shape[1]), *start, nodes, parts, lower, reduced_costs
+        )
+        return parts, lower, reduced_costs

@@ -1,10 +1,13 @@
-"""The linear program that mixes each item's columns to fill the caches, by an interior-point method.
+"""The restricted master problem: the mix of each item's known columns that best fills the caches.
 
     minimise   costs . x + sum(under + over)
     such that  each item's x adds up to 1,   usage' x + under - over = room,   x, under, over >= 0
 
-The duals of the K capacity rows lie between -1 and 1: they are the prices' moves within their box. An item's
-row is eliminated in closed form, so a Newton step is linear in the columns and solves one K x K system.
+The slacks `under` and `over` cost 1, which keeps the duals of the K capacity rows between -1 and 1. The
+caller scales the rows so that this range is its box of prices.
+
+An interior-point method solves it. Each item's convexity row is eliminated in closed form, so a Newton step
+takes time linear in the columns, and solves one K x K system (the Schur complement).
 """
 
 from __future__ import annotations
@@ -16,11 +19,11 @@ import numpy as np
 from scipy import linalg, sparse
 
 from testbed.model.arrays import Floats, Indices, Ints
-from testbed.placement.decomposition.columns import first_of_each
+from testbed.placement.decomposition.column_pool import group_starts
 from testbed.placement.kernels import kernel
 
 MOST_STEPS = 100
-PRECISION = 0.05
+RELATIVE_TOLERANCE = 0.05  # the duality gap to stop at, as a share of the objective's lead over the bound
 
 
 class Master(NamedTuple):
@@ -31,29 +34,32 @@ class Master(NamedTuple):
 
 
 def solve_master(
-    master: Master, floor: float, noise: float, check: Callable[[], None]
+    master: Master, lower_bound: float, tolerance: float, check_deadline: Callable[[], None]
 ) -> tuple[Floats, Floats]:
-    """The columns' weights and the rows' duals.
+    """The columns' weights and the capacity rows' duals.
 
-    The optimum is known to be at least `floor`. The nearer to it, the more exact the answer, down to `noise`.
+    Early masters need not be exact. So the method stops once its duality gap is small beside the distance to
+    `lower_bound`, a known bound on the optimum, or is below the absolute `tolerance`.
     """
     if not len(master.items):
         return np.zeros(0), -np.sign(master.room)
-    path = _CentralPath(*master)
+    path = _InteriorPoint(*master)
     costs = np.concatenate([master.costs, np.ones(2 * len(master.room))])
     for _ in range(MOST_STEPS):
-        check()
-        if not path.advance() or path.gap <= max(PRECISION * (_dot(costs, path.primal) - floor), noise):
+        check_deadline()
+        if not path.step() or path.gap <= max(
+            RELATIVE_TOLERANCE * (_dot(costs, path.primal) - lower_bound), tolerance
+        ):
             break
     weights = path.primal[path.columns]
-    return weights / path.by_item(weights)[path.group], path.moves
+    return weights / path.by_item(weights)[path.group], path.duals
 
 
-class _CentralPath:
+class _InteriorPoint:
     """Mehrotra's predictor-corrector method. `primal` and `slack` list x, then under, then over."""
 
     def __init__(self, items: Ints, usage: sparse.csr_matrix, costs: Floats, room: Floats) -> None:
-        self.starts = first_of_each(items)
+        self.starts = group_starts(items)
         self.bounds = np.append(self.starts, len(items))
         counts = np.diff(self.bounds)
         self.group = np.repeat(np.arange(len(counts)), counts)
@@ -65,21 +71,22 @@ class _CentralPath:
         )
         # The path is weighted by each item's and each cache's own scale, so that none is solved too coarsely.
         magnitude, x = abs(usage), 1 / counts[self.group]
-        regrets = costs - np.minimum.reduceat(costs, self.starts)[self.group]
-        scales = np.maximum.reduceat(magnitude @ np.ones(len(room)) + regrets, self.starts)[self.group]
+        excess_costs = costs - np.minimum.reduceat(costs, self.starts)[self.group]
+        scales = np.maximum.reduceat(magnitude @ np.ones(len(room)) + excess_costs, self.starts)[self.group]
         cache_scales = magnitude.T @ x + abs(room) + scales.min()
         left = room - self.usage_by_cache @ x
         self.primal = np.concatenate([x, cache_scales + left / 2, cache_scales - left / 2])
-        self.slack = np.concatenate([regrets + scales, np.ones(2 * len(room))])
+        self.slack = np.concatenate([excess_costs + scales, np.ones(2 * len(room))])
         self.weights = np.concatenate([scales * x, cache_scales, cache_scales])
         self.weights /= self.weights.sum()
-        self.moves = np.zeros(len(room))
+        self.duals = np.zeros(len(room))
         self.gap = _dot(self.primal, self.slack)
 
     def by_item(self, values: Floats) -> Floats:
+        """Sum a value of each column over each item's columns."""
         return np.asarray(np.bincount(self.group, values), dtype=np.float64)
 
-    def advance(self) -> bool:
+    def step(self) -> bool:
         """Take one step. False when rounding has ended progress."""
         primal, slack, usage = self.primal, self.slack, self.usage
         ratios = primal / slack
@@ -94,28 +101,30 @@ class _CentralPath:
         unfilled = self.room - self.usage_by_cache @ x - primal[self.under] + primal[self.over]
 
         def newton(push: Floats) -> tuple[Floats, Floats, Floats]:
+            """The primal, slack and dual steps. `push` is the complementarity residual over the slack."""
             shift = (unassigned - self.by_item(push[self.columns])) / totals
             load = self.usage_by_cache @ (push[self.columns] + spread * shift[self.group])
             right = load + push[self.under] - push[self.over] - unfilled
-            moves = linalg.cho_solve(factors, right, check_finite=False)
-            charged = usage @ moves
+            duals = linalg.cho_solve(factors, right, check_finite=False)
+            charged = usage @ duals
             charged -= (shift + self.by_item(spread * charged) / totals)[self.group]
-            slack_step = np.concatenate([charged, moves, -moves])
-            return push - ratios * slack_step, slack_step, moves
+            slack_step = np.concatenate([charged, duals, -duals])
+            return push - ratios * slack_step, slack_step, duals
 
+        # The predictor aims at a gap of 0. How far it gets sets the corrector's target.
         primal_step, slack_step, _ = newton(-primal)
         reached = _dot(
-            primal + _longest(primal, primal_step) * primal_step,
-            slack + _longest(slack, slack_step) * slack_step,
+            primal + _longest_step(primal, primal_step) * primal_step,
+            slack + _longest_step(slack, slack_step) * slack_step,
         )
         target = self.gap * min(1, max(reached / self.gap, 0.05)) ** 2
         correction = primal_step * slack_step * min(1, 1.3 - reached / self.gap)
-        primal_step, slack_step, moves = newton((target * self.weights - correction) / slack - primal)
+        primal_step, slack_step, duals = newton((target * self.weights - correction) / slack - primal)
         if not np.isfinite(primal_step.sum()):
             return False
-        dual_length = 0.99 * _longest(slack, slack_step)
-        self.primal = primal + 0.99 * _longest(primal, primal_step) * primal_step
-        self.slack, self.moves = slack + dual_length * slack_step, self.moves + dual_length * moves
+        dual_length = 0.99 * _longest_step(slack, slack_step)
+        self.primal = primal + 0.99 * _longest_step(primal, primal_step) * primal_step
+        self.slack, self.duals = slack + dual_length * slack_step, self.duals + dual_length * duals
         self.gap = _dot(self.primal, self.slack)
         return True
 
@@ -124,7 +133,8 @@ def _dot(left: Floats, right: Floats) -> float:
     return float(np.einsum("i,i", left, right))  # BLAS would start threads for this
 
 
-def _longest(values: Floats, step: Floats) -> float:
+def _longest_step(values: Floats, step: Floats) -> float:
+    """The longest step, up to 1, that keeps `values` from going negative."""
     return 1 / max(1.0, -float((step / values).min()))
 
 
@@ -132,7 +142,10 @@ def _longest(values: Floats, step: Floats) -> float:
 def _add_covariances(
     bounds: Ints, pointers: Indices, caches: Indices, usage: Floats, weights: Floats, schur: Floats
 ) -> None:
-    """Add each item's weighted covariance of usage, taken about its heaviest column to keep precision."""
+    """Add each item's term to the Schur complement: the weighted covariance of its columns' usage.
+
+    Usage is measured from the item's heaviest column, which avoids cancellation.
+    """
     stations = len(schur)
     # Unsigned indices spare numba its check for negative ones.
     touched, differing = np.empty(stations, np.uint32), np.empty(stations, np.uint32)

@@ -1,54 +1,66 @@
-"""The exact search: a MIP over the pairs that the prices leave in doubt, with all others fixed."""
+"""The exact search: reduced-cost fixing, then branch and bound on a growing core.
+
+Changing an (item, cache) pair from the Lagrangian solution adds its penalty to the bound. A pair whose
+penalty exceeds the gap can therefore be fixed. The "core" is the set of pairs that a MIP solver is given,
+with all others as in the incumbent. Small cores improve the incumbent, which fixes more pairs. A core is
+"complete" when it holds every unfixed pair, and solving that one closes the gap.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
 from testbed.model.arrays import Floats, Ints
-from testbed.placement.decomposition.item_subproblems import Choices, Pricer
-from testbed.placement.exact.backends import Limits, Mip, backend_name
-from testbed.placement.exact.compact import Compact, compact_model
-from testbed.placement.heuristics.refill import sweep
+from testbed.placement.decomposition.item_subproblems import ItemSubproblems, LagrangianSolution
+from testbed.placement.exact.backends import Limits, backend_name, solve_mip
+from testbed.placement.exact.pulp_model import PulpModel
+from testbed.placement.exact.radius_model import RadiusModel, radius_model
+from testbed.placement.heuristics.block_descent import block_descent
 from testbed.placement.objective import Held
 from testbed.placement.search import Search
 
 FIRST_CORE, GROWTH = 150, 3  # pairs in the first MIP, and how each next one grows
-CORE_NODES = 100  # for a core that can improve the placement but prove little
+CORE_NODES = 100  # the node limit for an incomplete core, which can prove little
 # Work is counted, not timed, so that a bounded search gives the same answer on every machine.
-BOUNDED_CORE, BOUNDED_WORK = 1_350, 2_000_000  # pairs; pairs x nodes in a complete core
+BOUNDED_CORE = 1_350  # pairs in the largest core
+BOUNDED_WORK = 2_000_000  # pairs x nodes, for a complete core
 
 
-def finish(search: Search, pricer: Pricer, choices: Choices, bounded: bool) -> None:
+def exact_search(
+    search: Search, subproblems: ItemSubproblems, relaxed: LagrangianSolution, bounded: bool
+) -> None:
     """Solve ever larger cores until the goal is met. If `bounded`, give up after a fixed amount of work."""
-    regrets = pricer.regrets(choices, search.best.cost - choices.bound)
-    chosen, core, stalled = choices.parts > 0, FIRST_CORE, False
+    penalties = subproblems.penalties(relaxed, search.best.cost - relaxed.bound)
+    chosen, core, stalled = relaxed.parts > 0, FIRST_CORE, False
     while not search.done and not (bounded and core > BOUNDED_CORE):
         held, gap = search.best.parts > 0, search.gap
-        # A placement that is good enough to matter has no pair with a greater regret.
-        doubtful = regrets <= search.best.cost - 0.9 * search.allowed - choices.bound
+        # A placement that beats the incumbent by the allowed gap can change only these pairs.
+        unfixed = penalties <= search.best.cost - 0.9 * search.allowed_gap - relaxed.bound
         differing = held != chosen
-        # Where most doubtful pairs would be in the core anyway, the rest cost little and complete the proof.
-        complete = int(np.count_nonzero(doubtful | differing)) <= 2 * core
+        # If the core would hold most of them anyway, the rest cost little and complete the proof.
+        complete = int(np.count_nonzero(unfixed | differing)) <= 2 * core
         if complete:
-            free = doubtful | differing
+            free = unfixed | differing
             nodes = BOUNDED_WORK // core if bounded else None
         elif bounded and stalled:
             return
         else:
-            free = _least(doubtful, regrets / search.objective.sizes[:, None], core)
-            free |= _least(differing, -regrets, core)
+            free = _lowest_scoring(unfixed, penalties / search.objective.sizes[:, None], core)
+            free |= _lowest_scoring(differing, -penalties, core)
             nodes = CORE_NODES
-        outside = choices.bound + float(np.where(differing, 0, regrets)[~free].min(initial=np.inf))
-        _solve_core(search, free, held & ~free, outside, complete, nodes)
+        # A placement outside the core differs from the incumbent at some other pair, and pays its penalty.
+        outside_bound = relaxed.bound + float(np.where(differing, 0, penalties)[~free].min(initial=np.inf))
+        _solve_core(search, free, held & ~free, outside_bound, complete, nodes)
         if complete:
             return
         if not search.done:
-            sweep(search, search.best.parts > 0, 2)
+            block_descent(search, search.best.parts > 0, 2)
         stalled = core > FIRST_CORE and search.gap > 0.95 * gap
         core *= GROWTH
 
 
-def _least(among: Held, scores: Floats, count: int) -> Held:
+def _lowest_scoring(among: Held, scores: Floats, count: int) -> Held:
+    """The `count` pairs of `among` with the lowest scores."""
     items, caches = np.nonzero(among)
     first = np.argsort(scores[among], kind="stable")[:count]
     picked = np.zeros_like(among)
@@ -57,40 +69,43 @@ def _least(among: Held, scores: Floats, count: int) -> Held:
 
 
 def _solve_core(
-    search: Search, free: Held, fixed: Held, outside: float, complete: bool, nodes: int | None
+    search: Search, free: Held, fixed: Held, outside_bound: float, complete: bool, nodes: int | None
 ) -> None:
-    """`outside` is a lower bound on every placement that the core leaves out."""
+    """Solve one core, adding cover cuts until its answer fits the caches in exact bytes.
+
+    `outside_bound` is a lower bound on every placement that the core leaves out.
+    """
     objective = search.objective
     if not free.any():
-        search.prove(min(outside, search.best.cost))
+        search.raise_bound(min(outside_bound, search.best.cost))
         return
-    model = compact_model(objective, free, fixed, dearest=2 * search.best.cost)
-    mip = Mip(model, objective.sizes, search.best.cost)
+    model = radius_model(objective, free, fixed, cost_cap=2 * search.best.cost)
+    program = PulpModel(model, objective.sizes, search.best.cost)
 
     def report(copies: Held | None, bound: float) -> None:
-        if copies is not None and not _overfull(model, objective.sizes, copies):
+        if copies is not None and not _violated_covers(model, objective.sizes, copies):
             held = fixed.copy()
             held[model.items, model.caches] = copies
             search.offer(held)
-        search.prove(min(bound, outside, search.best.cost))
+        search.raise_bound(min(bound, outside_bound, search.best.cost))
 
     while not search.done:
-        search.check()
-        gap = (0.9 if complete else 0.3) * search.allowed
-        limits = Limits(gap, search.bound + 0.9 * search.allowed, max(search.seconds_left, 1e-3), nodes)
+        search.check_deadline()
+        gap = (0.9 if complete else 0.3) * search.allowed_gap
+        limits = Limits(gap, search.bound + 0.9 * search.allowed_gap, max(search.seconds_left, 1e-3), nodes)
         start = search.best.parts[model.items, model.caches] > 0
-        copies = mip.solve(backend_name(search.settings.backend), start, limits, report)
-        covers = [] if copies is None else _overfull(model, objective.sizes, copies)
+        copies = solve_mip(program, backend_name(search.settings.backend), start, limits, report)
+        covers = [] if copies is None else _violated_covers(model, objective.sizes, copies)
         if not covers:
             break
         for cover in covers:
-            mip.forbid(cover)
+            program.add_cover_cut(cover)
     if not search.done:
-        search.check()
+        search.check_deadline()
 
 
-def _overfull(model: Compact, sizes: Ints, copies: Held) -> list[Ints]:
-    """For each cache that the solver's tolerance let overflow, a smallest set of copies that does so."""
+def _violated_covers(model: RadiusModel, sizes: Ints, copies: Held) -> list[Ints]:
+    """For each cache that the solver's tolerance let overflow, a smallest set of copies that cannot fit."""
     covers = []
     for cache, room in enumerate(model.room.tolist()):
         which = np.flatnonzero(copies & (model.caches == cache))

@@ -14,14 +14,14 @@ from testbed.model.problem import Problem
 from testbed.output import replacing
 from testbed.placement.checks import check_problem
 from testbed.placement.exact import highs
-from testbed.placement.exact.compact import balls_of, compact_model
+from testbed.placement.exact.radius_model import balls_of, radius_model
 from testbed.placement.objective import Objective
 
 MOST_COEFFICIENTS = 60_000_000
 
 
 def full_model(problem: Problem, whole: bool) -> tuple[Any, list[str]]:
-    """The compact model in HiGHS, and its columns' names. It minimises byte_hops, or minus the reward."""
+    """The radius model in HiGHS, and its columns' names. It minimises byte_hops, or minus the reward."""
     check_problem(problem)
     objective = Objective.of(problem)
     free, fixed = np.ones(objective.demand.shape, bool), np.zeros(objective.demand.shape, bool)
@@ -31,7 +31,7 @@ def full_model(problem: Problem, whole: bool) -> tuple[Any, list[str]]:
             f"the full model has up to {size:,} coefficients, and the limit is {MOST_COEFFICIENTS:,}; "
             "use fewer items or stations"
         )
-    model = compact_model(objective, free, fixed)
+    model = radius_model(objective, free, fixed)
     copies, misses, stations = len(model.items), len(model.miss_costs), len(model.room)
     offset = model.offset
     if problem.rewards is not None:

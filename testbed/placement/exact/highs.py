@@ -15,7 +15,7 @@ from scipy import sparse
 from testbed.model.arrays import Floats
 
 Range = tuple[Floats, Floats]
-PATIENCE = 1.0  # seconds that an interrupted HiGHS gets to hand back what it has
+GRACE_SECONDS = 1.0  # seconds that an interrupted HiGHS gets to hand back what it has
 
 
 def load(costs: Floats, matrix: sparse.spmatrix, rows: Range, columns: Range, integers: int = 0) -> Any:
@@ -35,12 +35,13 @@ def load(costs: Floats, matrix: sparse.spmatrix, rows: Range, columns: Range, in
 def run(highs: Any, tick: Callable[[], None] = lambda: None, seconds: float = math.inf) -> bool:
     """Solve in another thread, calling `tick` now and then. An exception here asks HiGHS to stop.
 
-    Some of its phases heed neither that nor a time limit. False means that it was left behind in one.
+    Some phases of HiGHS ignore both that request and its time limit. False means that it is still running in
+    one, and that its results must not be read.
     """
     deadline = time.monotonic() + seconds
     stop, finished = threading.Event(), threading.Event()
 
-    def heed(event: Any) -> None:
+    def interrupt_if_asked(event: Any) -> None:
         if stop.is_set():
             event.interrupt()
 
@@ -50,7 +51,7 @@ def run(highs: Any, tick: Callable[[], None] = lambda: None, seconds: float = ma
         finally:
             finished.set()
 
-    highs.cbMipInterrupt.subscribe(heed)
+    highs.cbMipInterrupt.subscribe(interrupt_if_asked)
     # HiGHS keeps a pool of workers for each calling thread, which would not survive a fork.
     highs.setOptionValue("threads", 1)
     threading.Thread(target=work, daemon=True).start()
@@ -59,5 +60,5 @@ def run(highs: Any, tick: Callable[[], None] = lambda: None, seconds: float = ma
             tick()
     finally:
         stop.set()
-        finished.wait(PATIENCE)
+        finished.wait(GRACE_SECONDS)
     return finished.is_set()

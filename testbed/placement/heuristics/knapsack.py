@@ -1,4 +1,9 @@
-"""The 0-1 knapsack, by dynamic programming outward from the first item that the greedy fill leaves out."""
+"""The 0-1 knapsack, by dynamic programming over an expanding core, as in Pisinger's minknap.
+
+Items are sorted by profit for each byte. The "break item" is the first that the greedy fill leaves out, and
+an optimum usually differs from that fill only near it. Each stage decides one more item, on either side in
+turn. States that are dominated, or whose bound cannot beat the best packing, are pruned.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +19,14 @@ from testbed.placement.kernels import kernel
 
 WORD = 62  # stages whose decisions share one integer
 
+# The kernel keeps its records in plain arrays, and these name their entries.
+# A state: its spare room (negative if overfull), its ancestor a word ago, and a bit for each stage since.
+SPARE, PARENT, DECISIONS = range(3)
+# `totals`: the best gain over the greedy fill, the highest bound of a pruned state, and what scaling lost.
+BEST_GAIN, PRUNED_BOUND, SCALING_LOSS = range(3)
+# `cursor`: the next item on each side of the core, the best state, and whether this word found that state.
+NEXT_OUT, NEXT_IN, BEST_PARENT, BEST_DECISIONS, IMPROVED = range(5)
+
 
 @dataclass(frozen=True, eq=False)
 class Packing:
@@ -23,7 +36,7 @@ class Packing:
     price: float  # what one more byte of room would earn, were items divisible
 
 
-def pack(
+def solve_knapsack(
     profits: Floats,
     sizes: Ints,
     room: int,
@@ -33,12 +46,11 @@ def pack(
     states: int | None = None,
     deadline: float = math.inf,
 ) -> Packing:
-    """A packing within `slack` plus `epsilon` times the optimum. Sizes are exact integers.
+    """A packing that misses the optimum by at most `slack` plus `epsilon` times the optimum.
 
-    With `epsilon`, profits are scaled to a unit, and of the states within one unit only the lightest lives.
-    The table is then polynomial in n and 1 / epsilon. Beyond `states` states the unit is
-    made coarser than was asked, and the shortfall says what that may have cost. It does so too
-    if `deadline`, on the monotonic clock, ends the work.
+    With `epsilon` this is the profit-scaling FPTAS: of the states within one unit of profit, only the
+    lightest is kept. More than `states` states make the unit coarser, and `deadline` (on the monotonic clock)
+    ends the work early. Either can break the promise, but the packing's `shortfall` stays true.
     """
     wanted = np.flatnonzero(profits > 0)
     density = profits[wanted] / sizes[wanted]
@@ -48,58 +60,64 @@ def pack(
     divisor = int(np.gcd.reduce(sizes[items])) or 1
     values, weights = profits[items], sizes[items] // divisor
     filled = np.cumsum(weights)
-    split = int(np.searchsorted(filled, room // divisor, side="right"))
-    if split == len(items):
+    break_item = int(np.searchsorted(filled, room // divisor, side="right"))
+    if break_item == len(items):
         return Packing(items, float(values.sum()), 0.0, float(density[~fits].max(initial=0)))
-    greedy = float(values[:split].sum())
+    greedy = float(values[:break_item].sum())
     allowed = epsilon * max(greedy, values.max()) / 2
     slack = slack + allowed + 1e-13 * greedy
-    left = room // divisor - int(filled[split - 1])
-    table = _Table(values, weights, split, left, slack, allowed / len(items), states)
-    taken = np.arange(len(items)) < split
+    spare = room // divisor - int(filled[break_item - 1])
+    table = _CoreTable(values, weights, break_item, spare, slack, allowed / len(items), states)
+    taken = np.arange(len(items)) < break_item
     taken[table.run(deadline)] ^= True
-    price = values[split] / sizes[items[split]]
+    price = values[break_item] / sizes[items[break_item]]
     return Packing(items[taken], float(values[taken].sum()), table.shortfall, float(price))
 
 
-class _Table:
-    """States are changes to the greedy fill: the room left, the profit gained, and the decisions made."""
+class _CoreTable:
+    """The dynamic program. A state is a set of changes to the greedy fill, with the profit that it gains."""
 
     def __init__(
         self,
         values: Floats,
         weights: Ints,
-        split: int,
-        left: int,
+        break_item: int,
+        spare: int,
         slack: float,
         unit: float,
-        most: int | None,
+        most_states: int | None,
     ) -> None:
-        self._items = (values, weights, split, left)
-        self._limits = (slack, unit, most or 2**62)
+        self._items = (values, weights, break_item, spare)
+        self._limits = (slack, unit, most_states or 2**62)
         self.shortfall = 0.0
 
     def run(self, deadline: float) -> list[int]:
         """The items to take out of the greedy fill or to put in."""
-        values, weights, split, left = self._items
-        # The best gain, the highest bound among the states dropped, and the profit lost to scaling.
-        gains = np.zeros(3)
-        cursor = np.array([split - 1, split, 0, 0, 0])  # next out, next in, best's parent, decisions, is new
-        states, profits = np.array([[left, 0, 0]]), np.zeros(1)
+        values, weights, break_item, spare = self._items
+        totals = np.zeros(3)
+        cursor = np.array([break_item - 1, break_item, 0, 0, 0])
+        states, profits = np.array([[spare, 0, 0]]), np.zeros(1)
         history: list[tuple[Ints, Ints]] = []
         best = (0, 0, 0)
-        while len(states) and (cursor[0] >= 0 or cursor[1] < len(values)):
+        while len(states) and (cursor[NEXT_OUT] >= 0 or cursor[NEXT_IN] < len(values)):
             if time.monotonic() > deadline:
-                gains[1] = np.inf
+                totals[PRUNED_BOUND] = np.inf
                 break
-            stages, cursor[4] = np.zeros(WORD, np.int64), 0
-            states, profits = _advance(*self._items, *self._limits, gains, cursor, stages, states, profits)
-            history.append((stages, states[:, 1:].copy()))
-            if cursor[4]:
-                best = (len(history), int(cursor[2]), int(cursor[3]))
-            states[:, 1], states[:, 2] = np.arange(len(states)), 0
-        divisible = left * (values[split] / weights[split])
-        self.shortfall = float(max(min(max(gains[1], gains[0]) + gains[2], divisible) - gains[0], 0))
+            stages, cursor[IMPROVED] = np.zeros(WORD, np.int64), 0
+            states, profits = _advance(*self._items, *self._limits, totals, cursor, stages, states, profits)
+            history.append((stages, states[:, PARENT:].copy()))
+            if cursor[IMPROVED]:
+                best = (len(history), int(cursor[BEST_PARENT]), int(cursor[BEST_DECISIONS]))
+            states[:, PARENT], states[:, DECISIONS] = np.arange(len(states)), 0
+        lp_bound = spare * (values[break_item] / weights[break_item])
+        self.shortfall = float(
+            max(
+                min(max(totals[PRUNED_BOUND], totals[BEST_GAIN]) + totals[SCALING_LOSS], lp_bound)
+                - totals[BEST_GAIN],
+                0,
+            )
+        )
+        # Trace the best state's decisions back, a word at a time.
         flipped: list[int] = []
         words, parent, decisions = best
         for word in reversed(range(words)):
@@ -113,61 +131,79 @@ class _Table:
 def _advance(
     values: Floats,
     weights: Ints,
-    split: int,
-    first_left: int,
+    break_item: int,
+    greedy_spare: int,
     slack: float,
     unit: float,
-    most: int,
-    gains: Floats,
+    most_states: int,
+    totals: Floats,
     cursor: Ints,
     stages: Ints,
     states: NDArray[np.int64],
     profits: Floats,
 ) -> tuple[Ints, Floats]:
     """Decide up to WORD more items. States stay sorted by falling room and rising profit."""
-    rate, count, stage = values[split] / weights[split], len(profits), 0
-    while count and stage < WORD and (cursor[0] >= 0 or cursor[1] < len(values)):
-        adding = cursor[0] < 0 or (cursor[1] < len(values) and cursor[1] - split <= split - 1 - cursor[0])
-        item = cursor[1] if adding else cursor[0]
-        cursor[1 if adding else 0] += 1 if adding else -1
-        hope = first_left * rate - abs(values[item] - weights[item] * rate)
-        if hope <= gains[0] + slack:
-            gains[1] = max(gains[1], hope)
+    rate, count, stage = values[break_item] / weights[break_item], len(profits), 0
+    while count and stage < WORD and (cursor[NEXT_OUT] >= 0 or cursor[NEXT_IN] < len(values)):
+        adding = cursor[NEXT_OUT] < 0 or (
+            cursor[NEXT_IN] < len(values)
+            and cursor[NEXT_IN] - break_item <= break_item - 1 - cursor[NEXT_OUT]
+        )
+        item = cursor[NEXT_IN] if adding else cursor[NEXT_OUT]
+        cursor[NEXT_IN if adding else NEXT_OUT] += 1 if adding else -1
+        # Skip an item if changing it cannot beat the best packing (the Dembo-Hammer bound).
+        upper_bound = greedy_spare * rate - abs(values[item] - weights[item] * rate)
+        if upper_bound <= totals[BEST_GAIN] + slack:
+            totals[PRUNED_BOUND] = max(totals[PRUNED_BOUND], upper_bound)
             continue
         value, weight = (values[item], weights[item]) if adding else (-values[item], -weights[item])
-        # Room can still be filled at one rate, and an overflow must be cleared at a higher one.
-        fill = values[cursor[1]] / weights[cursor[1]] if cursor[1] < len(values) else 0.0
-        clear = values[cursor[0]] / weights[cursor[0]] if cursor[0] >= 0 else np.inf
-        step = unit if count <= most else max(unit, 2 * (profits[count - 1] - profits[0]) / most)
+        # For the states' bounds: spare room earns at most one rate, and overflow costs at least another.
+        fill_rate = (
+            values[cursor[NEXT_IN]] / weights[cursor[NEXT_IN]] if cursor[NEXT_IN] < len(values) else 0.0
+        )
+        clear_rate = values[cursor[NEXT_OUT]] / weights[cursor[NEXT_OUT]] if cursor[NEXT_OUT] >= 0 else np.inf
+        step = (
+            unit if count <= most_states else max(unit, 2 * (profits[count - 1] - profits[0]) / most_states)
+        )
         merged, earned = np.empty((2 * count, 3), np.int64), np.empty(2 * count)
         kept = changed = size = 0
         last, lost = -np.inf, 0.0
+        # Merge the states that leave the item alone with those that change it.
         while kept < count or changed < count:
             change = kept == count
             if kept < count and changed < count:
-                ahead = states[changed, 0] - weight - states[kept, 0]
+                ahead = states[changed, SPARE] - weight - states[kept, SPARE]
                 change = ahead > 0 or (ahead == 0 and profits[changed] + value > profits[kept])
             source = changed if change else kept
-            left, profit, decisions = states[source, 0], profits[source], states[source, 2]
+            spare, profit, decisions = states[source, SPARE], profits[source], states[source, DECISIONS]
             if change:
-                left, profit, decisions = left - weight, profit + value, decisions | 1 << stage
+                spare, profit, decisions = spare - weight, profit + value, decisions | 1 << stage
                 changed += 1
             else:
                 kept += 1
-            if left >= 0 and profit > gains[0]:
-                gains[0], cursor[2], cursor[3], cursor[4] = profit, states[source, 1], decisions, 1
+            if spare >= 0 and profit > totals[BEST_GAIN]:
+                totals[BEST_GAIN], cursor[BEST_PARENT], cursor[BEST_DECISIONS], cursor[IMPROVED] = (
+                    profit,
+                    states[source, PARENT],
+                    decisions,
+                    1,
+                )
             if profit <= last:
                 continue
-            hope = profit + left * (fill if left >= 0 else clear)
-            if hope <= gains[0] + slack:
-                gains[1] = max(gains[1], hope)
+            upper_bound = profit + spare * (fill_rate if spare >= 0 else clear_rate)
+            if upper_bound <= totals[BEST_GAIN] + slack:
+                totals[PRUNED_BOUND] = max(totals[PRUNED_BOUND], upper_bound)
             elif step > 0 and size and np.floor(profit / step) == np.floor(last / step):
                 lost = max(lost, profit - last)
             else:
-                merged[size, 0], merged[size, 1], merged[size, 2] = left, states[source, 1], decisions
+                merged[size, SPARE], merged[size, PARENT], merged[size, DECISIONS] = (
+                    spare,
+                    states[source, PARENT],
+                    decisions,
+                )
                 earned[size] = last = profit
                 size += 1
-        gains[2] += lost
+        totals[SCALING_LOSS] += lost
         states, profits, count, stages[stage] = merged, earned, size, item
         stage += 1
     return states[:count], profits[:count]

@@ -9,6 +9,6 @@ SCHEME = SolverScheme(
     label="collaborative, coded",
     look=Look("#0b8f6d", marker="x", dashes=(3, 2)),
     released_first=True,
-    solver="testbed.placement.coded:solve_coded",
+    solver="testbed.placement.solvers.coded:solve_coded",
     fractional=True,
 )

@@ -8,6 +8,6 @@ SCHEME = SolverScheme(
     summary="a certified share of the best saving",
     look=Look("#9161dd", dashes=(1, 2)),
     released_first=True,
-    solver="testbed.placement.integer:solve_fptas",
+    solver="testbed.placement.solvers.fptas:solve_fptas",
     certifies="saving",
 )

@@ -6,6 +6,6 @@ SCHEME = SolverScheme(
     name="fptas-paper",
     summary="the paper's Algorithm 1, for small instances",
     released_first=True,
-    solver="testbed.placement.heuristics.fptas_paper:solve_published",
+    solver="testbed.placement.solvers.fptas_paper:solve_fptas_paper",
     certifies="saving",
 )

@@ -8,5 +8,5 @@ SCHEME = SolverScheme(
     summary="always adds the copy that saves most",
     look=Look("#1fb0cf", dashes=(4, 2)),
     released_first=True,
-    solver="testbed.placement.heuristics.baselines:solve_greedy",
+    solver="testbed.placement.solvers.greedy:solve_greedy",
 )

@@ -9,5 +9,5 @@ SCHEME = SolverScheme(
     label="collaborative (ip)",
     look=Look("#2f6fe4", wide=True),
     released_first=True,
-    solver="testbed.placement.integer:solve_ip",
+    solver="testbed.placement.solvers.ip:solve_ip",
 )

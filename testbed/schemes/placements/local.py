@@ -9,6 +9,6 @@ SCHEME = SolverScheme(
     label="non-collaborative (local)",
     look=Look("#e8862a", marker="^"),
     released_first=True,
-    solver="testbed.placement.heuristics.baselines:solve_local",
+    solver="testbed.placement.solvers.local:solve_local",
     collaborative=False,
 )

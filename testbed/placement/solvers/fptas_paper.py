@@ -9,28 +9,31 @@ import numpy as np
 
 from testbed.errors import InputError
 from testbed.model.arrays import Floats, Ints
-from testbed.placement.integer import solve_whole
 from testbed.placement.search import OutOfTime, Search
+from testbed.placement.solvers.ip import solve_integer_program
 
 MOST_CELLS = 200_000_000  # stages x profits
 
 
-def solve_published(search: Search) -> None:
-    search.has_goal = False
+def solve_fptas_paper(search: Search) -> None:
+    search.promises_gap = False
     _algorithm_1(search, *_scaled_profits(search))
     # The ratio that it reached needs the optimum, or a close bound on it.
     optimum = Search(search.problem, search.scheme, replace(search.settings, gap=0.0), search.progress)
     optimum.best, optimum.deadline = search.best, search.deadline
     try:
-        solve_whole(optimum, bounded=True)
+        solve_integer_program(optimum, bounded=True)
     except OutOfTime:
         pass  # the placement is complete, and its ratio is then a lower estimate
     finally:
-        search.prove(optimum.bound, optimum.prices)
+        search.raise_bound(optimum.bound, optimum.prices)
 
 
 def _scaled_profits(search: Search) -> tuple[Ints, Ints]:
-    """N x K: w' for an item's first copy and for a further one. The origin's reward is subtracted first."""
+    """The paper's scaled profits w', as two N x K arrays: for an item's first copy, and for a further one.
+
+    The origin's reward is subtracted first, so empty caches earn 0.
+    """
     objective = search.objective
     items, stations = objective.demand.shape
     peers = objective.costs[~np.eye(stations, dtype=bool)].reshape(stations, stations - 1)
@@ -53,7 +56,11 @@ def _scaled_profits(search: Search) -> tuple[Ints, Ints]:
 
 
 def _algorithm_1(search: Search, first: Ints, further: Ints) -> None:
-    """Stations in order, and items in order within each. Of equal profit and size, the older set stays."""
+    """The dynamic program: for each total profit, keep the set of copies with the least total size.
+
+    There is a stage for each station and item, in order. Of two sets with equal profit and size, the older
+    stays. `sets` holds one bit for each copy.
+    """
     objective = search.objective
     items, stations = first.shape
     profit, volume = np.zeros(1, np.int64), np.zeros(1, np.int64)
@@ -62,7 +69,7 @@ def _algorithm_1(search: Search, first: Ints, further: Ints) -> None:
         for station, capacity in enumerate(objective.capacities.tolist()):
             load = np.zeros(len(profit), np.int64)
             for item, size in enumerate(objective.sizes.tolist()):
-                search.check()
+                search.check_deadline()
                 search.progress.update("fptas-paper", station * items + item, stations * items)
                 byte, bit = item // 8, np.uint8(128 >> item % 8)
                 fits = np.flatnonzero(load + size <= capacity)

@@ -1,4 +1,8 @@
-"""From the interior point's mix, in which every tie is shared out, to one with at most K split items."""
+"""Crossover: from the master's interior solution to a basic one.
+
+An interior-point method spreads an item's weight over all its tied columns, which splits many items. A basic
+solution mixes columns for at most K items, so it is nearly a whole placement.
+"""
 
 from __future__ import annotations
 
@@ -7,48 +11,52 @@ import numpy as np
 from scipy import sparse
 
 from testbed.model.arrays import Floats, Ints
-from testbed.placement.decomposition.column_generation import Round
-from testbed.placement.decomposition.columns import first_of_each
+from testbed.placement.decomposition.column_generation import Iteration
+from testbed.placement.decomposition.column_pool import group_starts
 from testbed.placement.decomposition.master import Master
 from testbed.placement.exact import highs
 from testbed.placement.search import Search
 
 BATCH = 400  # items in one small linear program
-OVERFLOW_COST = 1e3  # where the master pays 1: this mix should fit
+OVERFLOW_COST = 1e3  # for overfilling a cache; far above the master's 1, since this solution should fit
 
 
-def vertex_parts(search: Search, latest: Round) -> Floats:
-    """N x K. Settled items keep their heaviest column; the others go to the simplex method in batches."""
-    master, weights, objective = latest.master, latest.weights.copy(), search.objective
+def crossover(search: Search, iteration: Iteration) -> Floats:
+    """The N x K parts of a basic solution.
+
+    An item with nearly all its weight on one column keeps that column. The others go to the simplex method in
+    batches, and those that stay split join the next batch.
+    """
+    master, weights, objective = iteration.master, iteration.weights.copy(), search.objective
     if not len(weights):
-        return latest.columns.base.copy()
-    starts = first_of_each(master.items)
+        return iteration.columns.base.copy()
+    starts = group_starts(master.items)
     group = np.searchsorted(master.items[starts], master.items)
     top = np.flatnonzero(weights == np.maximum.reduceat(weights, starts)[group])
-    heaviest = top[first_of_each(group[top])]
-    doubtful = weights[heaviest] < 0.99
-    # A sliver of a large item can be all that a small cache holds.
-    changes = latest.columns.changes
+    heaviest = top[group_starts(group[top])]
+    undecided = weights[heaviest] < 0.99
+    # A sliver of a large item can be all that a small cache holds, so the largest slivers stay undecided.
+    changes = iteration.columns.changes
     shares = abs(changes - changes[heaviest[group]]) @ (1 / np.maximum(objective.capacities, 1))
     slivers = np.bincount(group, weights * shares * objective.sizes[master.items])
-    doubtful[np.argsort(-slivers)[: 5 * len(master.room)]] = True
-    weights[~doubtful[group]] = 0
-    weights[heaviest[~doubtful]] = 1
+    undecided[np.argsort(-slivers)[: 5 * len(master.room)]] = True
+    weights[~undecided[group]] = 0
+    weights[heaviest[~undecided]] = 1
 
-    queue, active = np.flatnonzero(doubtful), np.zeros(len(starts), bool)
+    queue, active = np.flatnonzero(undecided), np.zeros(len(starts), bool)
     for start in range(0, len(queue), BATCH):
-        search.check()
+        search.check_deadline()
         active[queue[start : start + BATCH]] = True
-        _settle(master, weights, np.flatnonzero(active[group]))
+        _solve_batch(master, weights, np.flatnonzero(active[group]))
         active &= np.add.reduceat(weights > 0, starts) > 1
-    parts = latest.columns.mixed(weights)
+    parts = iteration.columns.mixed(weights)
     parts[parts < 1e-14] = 0
     parts[parts > 1 - 1e-14] = 1
     return parts
 
 
-def _settle(master: Master, weights: Floats, columns: Ints) -> None:
-    """Replace the weights of `columns` by a best vertex, given the other columns' weights."""
+def _solve_batch(master: Master, weights: Floats, columns: Ints) -> None:
+    """Replace the weights of `columns` by an optimal basic solution, with the other weights fixed."""
     usage, stations = master.usage[columns], len(master.room)
     room = master.room - master.usage.T @ weights + usage.T @ weights[columns]
     group = np.unique(master.items[columns], return_inverse=True)[1]

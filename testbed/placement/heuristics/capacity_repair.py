@@ -1,4 +1,4 @@
-"""`coded`: the linear program, in which a cache may hold any part of an item."""
+"""Makes a fractional placement feasible. The master's solution may overfill a cache a little."""
 
 from __future__ import annotations
 
@@ -9,43 +9,11 @@ from fractions import Fraction
 import numpy as np
 
 from testbed.model.arrays import Floats
-from testbed.placement.decomposition.column_generation import NOISE, Round, price_rounds
-from testbed.placement.decomposition.item_subproblems import Pricer
-from testbed.placement.decomposition.vertex import vertex_parts
 from testbed.placement.objective import Objective
-from testbed.placement.search import Incumbent, Search
-
-DEFAULT_GAP = 1e-4
-OPTIMAL_GAP = 1e-6
 
 
-def solve_coded(search: Search) -> None:
-    search.aim_at_gap(DEFAULT_GAP)
-    objective = search.objective
-    search.exact = OPTIMAL_GAP
-    vertex = search.best
-    for latest in price_rounds(search, Pricer(objective, False, search.check)):
-        if latest.doubt <= max(search.allowed, OPTIMAL_GAP * search.bound, NOISE * objective.empty_cost):
-            vertex = _better(search, vertex, latest)
-        if vertex.cost - search.bound <= search.allowed:
-            break
-        # An interior mix splits many items: it is only kept in case the search ends early.
-        search.offer(_scaled_down(objective, latest.columns.mixed(latest.weights)))
-    else:
-        vertex = _better(search, vertex, latest)
-        # The simplex method cannot see slivers of a billionth of an item, but the interior mix has them.
-        search.offer(_fitted(objective, np.maximum(latest.columns.mixed(latest.weights), 0)))
-    if vertex.cost - search.bound <= max(search.allowed, OPTIMAL_GAP * search.bound):
-        search.best = vertex
-
-
-def _better(search: Search, vertex: Incumbent, latest: Round) -> Incumbent:
-    parts = _fitted(search.objective, vertex_parts(search, latest))
-    return min(vertex, Incumbent(parts, search.offer(parts)), key=lambda found: found.cost)
-
-
-def _scaled_down(objective: Objective, parts: Floats) -> Floats:
-    """Quick and wasteful: an overfull cache keeps the same share of everything."""
+def scaled_to_capacity(objective: Objective, parts: Floats) -> Floats:
+    """Shrink all the parts in an overfull cache by one factor. This is quick, but wasteful."""
     np.clip(parts, 0, 1, out=parts)
     loads = np.einsum("j,jk->k", objective.sizes, parts) * (1 + 1e-9)
     return parts * np.divide(
@@ -53,8 +21,8 @@ def _scaled_down(objective: Objective, parts: Floats) -> Floats:
     )
 
 
-def _fitted(objective: Objective, parts: Floats) -> Floats:
-    """`parts`, with every cache cut down to its capacity in exact arithmetic."""
+def trimmed_to_capacity(objective: Objective, parts: Floats) -> Floats:
+    """Cut the least useful bytes from each overfull cache, in place and in exact arithmetic."""
     parts[parts > 1 - 1e-12] = 1
     for cache, capacity in enumerate(objective.capacities.tolist()):
         column, sizes = parts[:, cache], objective.sizes

@@ -1,8 +1,11 @@
-"""The integer program without X, over any subset of the (item, cache) pairs.
+"""The radius (covering) formulation of the integer program, over any subset of the (item, cache) pairs.
 
-A station's cost for an item rises in steps with the distance to the nearest copy. It pays a step when no
-cache within that distance holds the item: miss + (copies in that ball) >= 1. Stations that see the same ball
-share its row. The relaxation is as tight as the paper's.
+It needs no routing variables. A station's cost for an item rises in steps with the distance to the nearest
+copy. A "ball" is the set of caches within one such distance, and the station pays the next step if no cache
+in the ball holds the item: miss + (copies in the ball) >= 1.
+
+Stations with the same ball share its row, and a ball of one cache needs no row. The linear relaxation is as
+tight as that of the paper's model.
 """
 
 from __future__ import annotations
@@ -17,7 +20,7 @@ from testbed.placement.objective import Held, Objective
 
 
 @dataclass(frozen=True, eq=False)
-class Compact:
+class RadiusModel:
     """Minimise offset + copy_costs . copy + miss_costs . miss, with miss + balls @ copy >= 1."""
 
     items: Ints  # of each copy variable
@@ -29,20 +32,26 @@ class Compact:
     room: Ints  # K: the bytes that the fixed copies leave
 
 
-def compact_model(objective: Objective, free: Held, fixed: Held, dearest: float = np.inf) -> Compact:
-    """`free` pairs are variables and `fixed` ones are stored. No step costs more than `dearest`."""
+def radius_model(objective: Objective, free: Held, fixed: Held, cost_cap: float = np.inf) -> RadiusModel:
+    """The model in which `free` pairs are variables, `fixed` ones are stored, and the rest are not.
+
+    No step costs more than `cost_cap`. A cap above the incumbent's cost keeps the coefficients in a range
+    that solvers can handle, and changes no better placement.
+    """
     items, caches = np.nonzero(free)
     first_variable = np.searchsorted(items, np.arange(len(free)))
     copy_costs, miss_costs, entries = np.zeros(len(items)), [np.zeros(0)], [np.zeros((2, 0), np.int64)]
     # With every free copy present, no step is paid.
     offset, rows = objective.cost(free | fixed), 0
+    # Items with the same free and fixed caches have the same balls.
     alike: dict[bytes, list[int]] = {}
     for item in np.unique(items).tolist():
         alike.setdefault(free[item].tobytes() + fixed[item].tobytes(), []).append(item)
     for group in alike.values():
         demand = objective.demand[group]
         balls, steps = balls_of(objective, free[group[0]], fixed[group[0]], demand.max(axis=0) > 0)
-        weights = np.minimum(demand @ steps, dearest)
+        weights = np.minimum(demand @ steps, cost_cap)
+        # In a ball of one cache, miss = 1 - copy, so the step goes into that copy's cost.
         single = balls.sum(axis=1) == 1
         own = first_variable[group][:, None] + np.nonzero(balls[single])[1]
         copy_costs[own] -= weights[:, single]
@@ -55,11 +64,14 @@ def compact_model(objective: Objective, free: Held, fixed: Held, dearest: float 
     row, column = np.concatenate(entries, axis=1)
     matrix = sparse.csr_matrix((np.ones(len(row)), (row, column)), shape=(rows, len(items)))
     room = objective.capacities - np.einsum("j,jk->k", objective.sizes, fixed)
-    return Compact(items, caches, copy_costs, np.concatenate(miss_costs), matrix, offset, room)
+    return RadiusModel(items, caches, copy_costs, np.concatenate(miss_costs), matrix, offset, room)
 
 
 def balls_of(objective: Objective, free: Held, fixed: Held, asking: Held) -> tuple[Held, sparse.csr_matrix]:
-    """For one item's rows: its distinct balls (balls x free caches), and each station's step on each."""
+    """One item's distinct balls (balls x free caches), and the step that each station pays on missing each.
+
+    `free` and `fixed` mark the item's caches, and `asking` the stations that request it.
+    """
     ceiling = np.minimum(objective.origin, objective.costs[:, fixed].min(axis=1, initial=np.inf))
     costs = np.minimum(objective.costs[:, free], ceiling[:, None])
     levels = np.sort(costs, axis=1)

@@ -1,0 +1,33 @@
+"""`ip`: the integer program. Column generation bounds it, heuristics round it, and a MIP closes the gap."""
+
+from __future__ import annotations
+
+from testbed.placement.decomposition.item_subproblems import ItemSubproblems, LagrangianSolution
+from testbed.placement.heuristics.relax_and_round import relax_and_round
+from testbed.placement.search import Search
+
+DEFAULT_GAP = 1e-3
+BOUNDED_SECONDS = 60.0  # of exact search, when neither a gap nor a time limit is asked for
+
+
+def solve_ip(search: Search) -> None:
+    search.effort_is_capped = search.settings.gap is None and search.settings.time_limit is None
+    solve_integer_program(search, bounded=search.effort_is_capped)
+
+
+def solve_integer_program(search: Search, bounded: bool) -> None:
+    search.set_gap_target(DEFAULT_GAP)
+    close_gap(search, *relax_and_round(search, epsilon=0.0), bounded)
+
+
+def close_gap(
+    search: Search, subproblems: ItemSubproblems, relaxed: LagrangianSolution, bounded: bool
+) -> None:
+    """Run the exact search if a gap is left. If `bounded`, it gives up after a fixed amount of work."""
+    if search.done:
+        return
+    from testbed.placement.exact.exact_search import exact_search  # most solves never need PuLP
+
+    if bounded:
+        search.limit_time(BOUNDED_SECONDS)
+    exact_search(search, subproblems, relaxed, bounded)
