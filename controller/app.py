@@ -32,13 +32,14 @@ class Redirector(App):
         self._file = Path(os.environ["CELLCACHE_ROUTES"])
         self._routes = read_routes(self._file)
         self._lock = hub.BoundedSemaphore(1)
-        self._switches: dict[int, Any] = {}
+        self._connected: dict[int, Any] = {}  # unlisted switches too, since a reload may list them
         self._installed: dict[int, Tables] = {}  # what each switch has been sent
         self._cookies: dict[int, int] = {}
         self._barriers: dict[int, int] = {}  # the last barrier of each switch, until it is answered
         self._down: set[Port] = set()
         self._counters: dict[int, dict[int, list[int]]] = {}
         self._errors: list[str] = []
+        self._reload_errors: list[str] = []  # unlike a refused rule, these end with the next good reload
         self._sent = self._connections = 0
         self._all_have_connected = False
 
@@ -53,19 +54,21 @@ class Redirector(App):
         switch, number = event.datapath, event.datapath.id
         with self._lock:
             if event.state == handler.DEAD_DISPATCHER:
-                if self._switches.get(number) is switch:
-                    del self._switches[number]
+                if self._connected.get(number) is switch:
+                    del self._connected[number]
+                    self._barriers.pop(number, None)
                     self.logger.info("switch %d left", number)
-            elif switch.id in self._routes.switches:
-                self.logger.info("switch %d connected", switch.id)
-                self._switches[switch.id] = switch
+                return
+            self._connected[number] = switch
+            self._installed.pop(number, None)
+            for port in switch.ports.values():
+                self._note_port(number, port, deleted=False)
+            if number in self._routes.switches:
+                self.logger.info("switch %d connected", number)
                 self._connections += 1
-                self._installed.pop(switch.id, None)
-                for port in switch.ports.values():
-                    self._note_port(switch.id, port, deleted=False)
                 self._program()
             else:
-                self.logger.warning("switch %d is not in the routes file, and gets no rules", switch.id)
+                self.logger.warning("switch %d is not in the routes file, and gets no rules", number)
 
     @handler.set_ev_cls(events.EventOFPPortStatus, handler.MAIN_DISPATCHER)
     def on_port(self, event: Any) -> None:
@@ -107,6 +110,10 @@ class Redirector(App):
         with self._lock:
             self._counters.setdefault(event.msg.datapath.id, {}).update(ports)
 
+    def _missing(self) -> set[int]:
+        """The switches in the routes file that are not connected."""
+        return set(self._routes.switches) - self._connected.keys()
+
     def _note_port(self, switch: int, port: Any, deleted: bool) -> None:
         down = deleted or port.state & ofproto.OFPPS_LINK_DOWN or port.config & ofproto.OFPPC_PORT_DOWN
         if down and port.port_no <= ofproto.OFPP_MAX:
@@ -117,13 +124,11 @@ class Redirector(App):
     def _program(self) -> None:
         """Send each connected switch the rules that it lacks, then a barrier to confirm them."""
         # Until every switch has reported its ports, a path might lead over a dead link.
-        self._all_have_connected = self._all_have_connected or len(self._switches) == len(
-            self._routes.switches
-        )
+        self._all_have_connected = self._all_have_connected or not self._missing()
         if not self._all_have_connected:
             return
         for number, wanted in wanted_tables(self._routes, self._down).items():
-            if (switch := self._switches.get(number)) is None:
+            if (switch := self._connected.get(number)) is None:
                 continue
             if number in self._installed:
                 batch = list(messages.changes(self._installed[number], wanted, self._cookies[number]))
@@ -159,25 +164,37 @@ class Redirector(App):
 
     def _run_command(self, command: str) -> dict[str, Any]:
         """Every command answers with the status. Ask again until it is "settled" to see the result."""
+        refusal = []
         if command == "reload":
-            try:
-                self._routes = read_routes(self._file)
-                self._program()
-            except RoutesError as error:
-                self._errors.append(str(error))
+            self._reload()
         elif command == "counters":
             self._counters.clear()
-            for number, switch in self._switches.items():
+            for number in self._connected.keys() & self._routes.switches:
+                switch = self._connected[number]
                 switch.send_msg(parser.OFPPortStatsRequest(switch, 0, ofproto.OFPP_ANY))
                 self._barriers[number] = self._send_barrier(switch)
-        settled = len(self._switches) == len(self._routes.switches) and not self._barriers
+        elif command != "status":
+            refusal = [f"unknown command {command!r}; the commands are status, reload and counters"]
+        unconfirmed = len(self._missing() | self._barriers.keys())
         return {
-            "settled": settled,
-            "unconfirmed": len(self._barriers) + len(self._routes.switches) - len(self._switches),
+            "settled": not unconfirmed,
+            "unconfirmed": unconfirmed,
             "connections": self._connections,
             "down": sorted(self._down),
             "sent": self._sent,
             "held": sum(len(held.redirects) + len(held.forwards) for held in self._installed.values()),
-            "errors": self._errors[:5],
-            "counters": dict(self._counters) if settled else {},
+            "errors": [*refusal, *self._reload_errors, *self._errors][:5],
+            "counters": {} if unconfirmed else dict(self._counters),
         }
+
+    def _reload(self) -> None:
+        """Follow the routes file as it now is. If it cannot be read, the old routes stay in force."""
+        try:
+            self._routes = read_routes(self._file)
+        except RoutesError as error:
+            self._reload_errors = [str(error)]
+            return
+        self._reload_errors = []
+        for number in self._installed.keys() - self._routes.switches:
+            del self._installed[number]
+        self._program()
