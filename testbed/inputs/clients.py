@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from testbed.inputs.column_names import CLIENT_NAMES, STATION_NAMES
 from testbed.inputs.files.header import Layout
 from testbed.inputs.files.table import Table
 from testbed.inputs.files.text import as_western
 from testbed.inputs.labels import Labels
-from testbed.inputs.trace.formats.tables import CLIENT_NAMES, STATION_NAMES
 
 CLIENTS = Layout(
     example="client,station",
@@ -36,7 +36,9 @@ class ClientTable:
         self._stations: dict[object, int] = {}
         lines: dict[object, int] = {}
         lengths = set()
-        for row in Table(path, CLIENTS):
+        table = Table(path, CLIENTS)
+        self.notes = table.notes
+        for row in table:
             name = _folded(row.text("client"))
             key: object = name
             with suppress(ValueError):

@@ -12,11 +12,11 @@ import numpy as np
 
 from testbed.errors import InputError, quoted
 from testbed.inputs import limits, units
+from testbed.inputs.catalogue import check_catalogue, printable_id
+from testbed.inputs.column_names import ITEM_NAMES, SIZE_NAMES, STATION_NAMES
 from testbed.inputs.files.header import Layout
 from testbed.inputs.files.table import Row, Table
 from testbed.inputs.labels import Labels, clean_label
-from testbed.inputs.trace.formats.tables import ITEM_NAMES, SIZE_NAMES, STATION_NAMES
-from testbed.inputs.trace.read import check_catalogue, printable_id
 from testbed.model.arrays import Floats, Ints
 
 DEMAND = Layout(

@@ -4,11 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+from testbed.inputs.catalogue import check_catalogue
+from testbed.inputs.clients import ClientTable
 from testbed.inputs.demand import read_demand
 from testbed.inputs.labels import Labels
-from testbed.inputs.trace.read import check_catalogue
+from testbed.inputs.trace.read import read_trace
+from testbed.inputs.trace.read_columns import read_columns
+from testbed.inputs.trace.trace import Trace
 from testbed.inputs.units import format_size
 from testbed.model.arrays import Ints
 from testbed.model.demand import Workload
@@ -16,7 +21,8 @@ from testbed.model.instance import Instance
 from testbed.model.problem import Problem
 from testbed.model.progress import Progress
 from testbed.model.settings import Scenario
-from testbed.scenario.network import build_network
+from testbed.scenario.given import REQUESTS
+from testbed.scenario.network import build_network, topology_source
 from testbed.scenario.rewards import build_rewards
 from testbed.scenario.stations import build_capacities, checked_events
 from testbed.workload import synthetic
@@ -27,7 +33,7 @@ def build_instance(scenario: Scenario, progress: Progress | None = None) -> Inst
     progress = progress or Progress()
     network = build_network(scenario)
     backhaul, stations = network.backhaul, Labels(network.stations, "station")
-    _warn(progress, scenario.topology.file, backhaul.notes)
+    _warn(progress, topology_source(scenario), backhaul.notes)
     progress.say(
         f"topology: {_count(backhaul.nodes, 'node')}, {_count(backhaul.links, 'link')}, "
         f"{_count(network.stations, 'station')}, gateway {network.gateway}{_tally('', backhaul.skipped)}"
@@ -52,7 +58,9 @@ def build_instance(scenario: Scenario, progress: Progress | None = None) -> Inst
 def _workload(scenario: Scenario, stations: Sequence[str], capacities: Ints, progress: Progress) -> Workload:
     settings = scenario.workload
     if settings.trace is not None:
-        return trace_workload(settings.trace, scenario, stations, progress)
+        trace = _read_requests(settings.trace, scenario, stations, progress)
+        _warn(progress, trace.name, trace.notes)
+        return trace_workload(trace, scenario, stations, progress)
     if settings.demand is not None:
         demand = read_demand(settings.demand, stations, settings.columns)
         _warn(progress, settings.demand, demand.notes)
@@ -62,9 +70,19 @@ def _workload(scenario: Scenario, stations: Sequence[str], capacities: Ints, pro
     return synthetic.zipf_workload(scenario, len(stations), capacities)
 
 
-def _warn(progress: Progress, path: Path | None, notes: Iterable[str]) -> None:
+def _read_requests(path: Path, scenario: Scenario, stations: Sequence[str], progress: Progress) -> Trace:
+    settings = scenario.workload
+    if settings.clients is not None:
+        ClientTable(settings.clients, stations)  # A slip in this table should not wait for a long trace.
+    if REQUESTS in scenario.given:
+        return read_columns(scenario.given[REQUESTS], settings, stations)[0]
+    return read_trace(path, settings, stations, partial(progress.update, f"reading {path.name}"))
+
+
+def _warn(progress: Progress, source: Path | str | None, notes: Iterable[str]) -> None:
+    name = source.name if isinstance(source, Path) else source
     for note in notes:
-        progress.warn(f"{path.name}: {note}" if path else note)
+        progress.warn(f"{name}: {note}" if name else note)
 
 
 def _count(things: Sized, noun: str) -> str:

@@ -17,7 +17,7 @@ from testbed.inputs.topology.formats.sites import SITES
 from testbed.inputs.topology.formats.topo_class import NAMED_CLASS
 from testbed.inputs.topology.named import matching_names
 from testbed.inputs.topology.read import topology_format
-from testbed.inputs.trace.formats.tables import TRACE
+from testbed.inputs.trace.cells import TRACE
 from testbed.inputs.trace.read import TABLE, read_trace, trace_format
 from testbed.model.arrays import Floats, Ints
 from testbed.model.network import node_distances
@@ -41,7 +41,7 @@ def summarise(path: Path, overrides: list[str], progress: Progress) -> Summary:
     if content_suffix(path) == ".toml":
         return _scenario_summary(load_scenario(path, overrides), progress)
     if not path.suffix and not path.exists() and matching_names(path.as_posix()):
-        return _topology_summary("topohub", load_backhaul(scenario("topology.name").topology))
+        return _topology_summary("topohub", load_backhaul(scenario("topology.name")))
     if not NAMED_CLASS.fullmatch(str(path)):
         own = [override for override in overrides if "columns" in override.partition("=")[0].lower()]
         columns = load_scenario(None, [*own, f"workload.trace={path}"]).workload.columns or {}
@@ -59,7 +59,7 @@ def summarise(path: Path, overrides: list[str], progress: Progress) -> Summary:
             "Map a trace's columns with --set workload.columns.item=NAME (and size, time, station, client)",
             path,
         )
-    return _topology_summary(name, load_backhaul(scenario("topology.file").topology))
+    return _topology_summary(name, load_backhaul(scenario("topology.file")))
 
 
 def _is_demand(path: Path, columns: dict[str, str]) -> bool:
@@ -89,15 +89,15 @@ def _trace_summary(path: Path, scenario: Scenario, progress: Progress) -> Summar
     trace = read_trace(
         path, scenario.workload, None, lambda *read: progress.update(f"reading {path.name}", *read)
     )
-    counts = np.bincount(trace.requested).astype(np.float64)
+    counts = np.bincount(trace.item_numbers).astype(np.float64)
     return {
         "kind": "trace",
         "read_as": trace.format,
-        "requests": len(trace.requested),
+        "requests": len(trace.item_numbers),
         **_catalogue(trace.sizes, counts),
         "requested_bytes": int(counts @ trace.sizes),
         "items_requested_once": int(np.count_nonzero(counts == 1)),
-        **({f"{trace.owner}s": len(trace.owners)} if trace.owner else {}),
+        **({f"{trace.owner_role}s": len(trace.owners)} if trace.owner_role else {}),
         "seconds": None if trace.times is None else float(trace.times[-1]),
         "columns": trace.columns,
         "skipped": trace.skipped,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -14,11 +15,25 @@ from testbed.inputs.topology.named import named_topology
 from testbed.inputs.topology.read import read_topology
 from testbed.model.network import Network, node_distances
 from testbed.model.settings import Scenario, TopologySettings
+from testbed.scenario.given import GRAPH
 from testbed.scenario.stations import placed
 from topologies.graph import Backhaul, Link
 
 
-def load_backhaul(settings: TopologySettings) -> Backhaul:
+def topology_source(scenario: Scenario) -> Path | str | None:
+    """What messages call the topology: its file, its name, or the setting that gave it as a graph."""
+    if GRAPH in scenario.given:
+        return scenario.given[GRAPH].place
+    return scenario.topology.file or scenario.topology.name
+
+
+def load_backhaul(scenario: Scenario) -> Backhaul:
+    settings = scenario.topology
+    if GRAPH in scenario.given:
+        if settings.nearest is not None or settings.center is not None:
+            cause = "topology.nearest and topology.center are for site coordinates, not for a graph"
+            raise InputError(cause, topology_source(scenario))
+        return scenario.given[GRAPH].backhaul
     if settings.file is not None:
         return read_topology(settings.file, settings.nearest, settings.center)
     if settings.name is not None:
@@ -28,7 +43,7 @@ def load_backhaul(settings: TopologySettings) -> Backhaul:
 
 def build_network(scenario: Scenario) -> Network:
     settings = scenario.topology
-    backhaul = load_backhaul(settings)
+    backhaul = load_backhaul(scenario)
     backhaul = replace(backhaul, links=tuple(_with_defaults(link, settings) for link in backhaul.links))
     nodes = Labels(backhaul.nodes, "node")
     stations = _stations(scenario, backhaul, nodes)
@@ -63,5 +78,5 @@ def _stations(scenario: Scenario, backhaul: Backhaul, nodes: Labels) -> tuple[st
                 raise InputError(f"{quoted(max(stations, key=stations.count))} is listed twice")
     if len(stations) > limits.STATIONS:
         cause = f"{len(stations):,} stations are over the limit of {limits.STATIONS:,}: set topology.stations"
-        raise InputError(cause, settings.file)
+        raise InputError(cause, topology_source(scenario))
     return stations

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from testbed.errors import InputError, quoted
+from testbed.inputs.column_names import STATION_NAMES
 from testbed.inputs.files.header import Layout, find_header
 from testbed.inputs.files.table import Row, Table
 from testbed.inputs.files.text import first_lines
 from testbed.inputs.labels import Labels
-from testbed.inputs.trace.formats.tables import STATION_NAMES
 from testbed.inputs.units import parse_number
 from testbed.model.arrays import Floats
 from testbed.model.settings import Scenario

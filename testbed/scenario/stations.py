@@ -13,7 +13,7 @@ from testbed.inputs.labels import Labels
 from testbed.model.arrays import Ints
 from testbed.model.network import Network
 from testbed.model.settings import Event, Scenario
-from testbed.scenario.keys import OTHER_STATIONS
+from testbed.scenario.values import OTHER_STATIONS
 
 Value = TypeVar("Value", int, float)
 
@@ -21,7 +21,10 @@ Value = TypeVar("Value", int, float)
 def placed(scenario: Scenario, key: str) -> AbstractContextManager[None]:
     """Errors in the block name `key`, and the line or the option that set it."""
     within = (place for name, place in scenario.places.items() if name.startswith(f"{key}."))
-    return located(scenario.places.get(key) or next(within, None), what=key.partition("[")[0])
+    whole = key.partition("[")[
+        0
+    ]  # An override sets all events at once, so `events[2]` has no place of its own.
+    return located(scenario.places.get(key) or scenario.places.get(whole) or next(within, None), what=whole)
 
 
 def by_station(given: Value | dict[str, Value], stations: Labels) -> list[Value | None]:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
 from testbed.errors import InputError, located
 from testbed.inputs.clients import ClientTable, hashed_station
-from testbed.inputs.trace.read import Trace, read_trace
+from testbed.inputs.trace.trace import Trace
 from testbed.model.arrays import Floats, Indices
 from testbed.model.demand import Requests, Workload
 from testbed.model.progress import Progress
@@ -19,21 +18,20 @@ from testbed.workload.synthetic import with_demand_error
 SPREAD_STREAM = 100  # apart from the streams of synthetic workloads
 
 
-def trace_workload(path: Path, scenario: Scenario, stations: Sequence[str], progress: Progress) -> Workload:
+def trace_workload(trace: Trace, scenario: Scenario, stations: Sequence[str], progress: Progress) -> Workload:
     settings = scenario.workload
-    table = None if settings.clients is None else ClientTable(settings.clients, stations)
-    task = f"reading {path.name}"
-    trace = read_trace(path, settings, stations, lambda done, total: progress.update(task, done, total))
-    with located(path):
-        if scenario.emulation.speed is not None and trace.times is None:
-            raise InputError("has no usable times, which emulation.speed needs: set emulation.rate instead")
-        notes = list(trace.notes)
-        requests = Requests(
-            _stations(trace, stations, table, scenario.seed, notes), trace.requested, trace.times
-        )
+    if scenario.emulation.speed is not None and trace.times is None:
+        cause = "has no usable times, which emulation.speed needs: set emulation.rate instead"
+        raise InputError(cause, trace.source)
+    of_owners = owner_stations(trace, stations, settings, progress)
+    if of_owners is None:
+        generator = np.random.default_rng([scenario.seed, SPREAD_STREAM])
+        of_requests = generator.integers(len(stations), size=len(trace.item_numbers), dtype=np.int32)
+    else:
+        of_requests = of_owners[trace.owner_numbers]
+    requests = Requests(of_requests, trace.item_numbers, trace.times)
+    with located(trace.source):
         counted, warmup, replayed = _split(len(requests), settings)
-    for note in notes:
-        progress.warn(f"{path.name}: {note}")
     measured = requests.take(replayed)
     if measured.times is not None and measured.times[0]:
         measured = Requests(measured.stations, measured.items, measured.times - measured.times[0])
@@ -49,27 +47,37 @@ def trace_workload(path: Path, scenario: Scenario, stations: Sequence[str], prog
     )
 
 
-def _stations(
-    trace: Trace, stations: Sequence[str], table: ClientTable | None, seed: int, notes: list[str]
-) -> Indices:
-    if table is not None and trace.owner != "client":
-        raise InputError("names no clients, so workload.clients cannot apply (see workload.columns)")
-    if trace.owner is None:
-        generator = np.random.default_rng([seed, SPREAD_STREAM])
-        return generator.integers(len(stations), size=len(trace.requested), dtype=np.int32)
-    if trace.owner == "station":
+def owner_stations(
+    trace: Trace, stations: Sequence[str], settings: WorkloadSettings, progress: Progress
+) -> Indices | None:
+    """The number of the station of each of the trace's owners, or None if the trace names no owners."""
+    if settings.clients is not None and trace.owner_role != "client":
+        raise InputError(
+            "names no clients, so workload.clients cannot apply (see workload.columns)", trace.source
+        )
+    if trace.owner_role is None:
+        return None
+    if trace.owner_role == "station":
         numbers = {station: number for number, station in enumerate(stations)}
-        return np.array([numbers[owner] for owner in trace.owners], np.int32)[trace.senders]
-    listed = [None if table is None else table.station(client) for client in trace.owners]
-    if table is not None and (unlisted := listed.count(None)):
-        if unlisted == len(listed):
-            raise InputError("none of its clients is in the table of workload.clients")
-        notes.append(f"{unlisted:,} of {len(listed):,} clients are not in workload.clients, and go by hash")
+        return np.array([numbers[owner] for owner in trace.owners], np.int32)
+    listed: list[int | None] = [None] * len(trace.owners)
+    if settings.clients is not None:
+        table = ClientTable(settings.clients, stations)
+        for note in table.notes:
+            progress.warn(f"{settings.clients.name}: {note}")
+        listed = [table.station(client) for client in trace.owners]
+        if (unlisted := listed.count(None)) == len(listed):
+            raise InputError("none of its clients is in the table of workload.clients", trace.source)
+        if unlisted:
+            progress.warn(
+                f"{trace.name}: {unlisted:,} of {len(listed):,} clients are not in workload.clients, "
+                "and go by hash"
+            )
     chosen = [
         hashed_station(client, len(stations)) if station is None else station
         for client, station in zip(trace.owners, listed, strict=True)
     ]
-    return np.array(chosen, np.int32)[trace.senders]
+    return np.array(chosen, np.int32)
 
 
 def _split(total: int, settings: WorkloadSettings) -> tuple[slice, slice, slice]:

@@ -69,7 +69,7 @@ def assert_holds(trace, rows):
     for _, _, item, size in rows:
         largest[str(item)] = max(size, largest.get(str(item), 0))
     assert list(zip(trace.items, trace.sizes.tolist(), strict=True)) == list(largest.items())
-    assert [trace.items[number] for number in trace.requested] == [str(row[2]) for row in rows]
+    assert [trace.items[number] for number in trace.item_numbers] == [str(row[2]) for row in rows]
     assert trace.times.tolist() == pytest.approx([row[0] - START for row in rows], abs=1e-3)
     assert not trace.skipped
 
@@ -81,7 +81,7 @@ def test_every_text_format_gives_the_same_requests(read, rows, name, pack):
     trace = read(pack(header + "\r\n".join(line(*row) for row in rows)))
     assert_holds(trace, rows)
     if name != "webcachesim":
-        assert [trace.owners[number] for number in trace.senders] == [row[1] for row in rows]
+        assert [trace.owners[number] for number in trace.owner_numbers] == [row[1] for row in rows]
 
 
 def test_oracle_general(read, rows):
@@ -103,21 +103,21 @@ def test_oracle_general(read, rows):
 )
 def test_public_files(shared_data, name, requests, items, size):
     trace = read_trace(shared_data / "traces" / name)
-    assert (len(trace.requested), len(trace.items)) == (requests, items)
+    assert (len(trace.item_numbers), len(trace.items)) == (requests, items)
     assert size in (None, trace.sizes.sum())
 
 
 def test_lru_on_the_public_trace_misses_as_libcachesim_does(shared_data):
     trace = read_trace(shared_data / "traces" / "cloudPhysicsIO.oracleGeneral.bin")
     cached, used, misses = OrderedDict(), 0, 0
-    for item in trace.requested.tolist():
+    for item in trace.item_numbers.tolist():
         if item not in cached:
             cached[item] = int(trace.sizes[item])
             used, misses = used + cached[item], misses + 1
         cached.move_to_end(item)
         while used > 16 * 2**20:
             used -= cached.popitem(last=False)[1]
-    assert misses / len(trace.requested) == pytest.approx(0.835104, abs=1e-6)
+    assert misses / len(trace.item_numbers) == pytest.approx(0.835104, abs=1e-6)
 
 
 def test_old_log_quirks(read):
@@ -164,7 +164,7 @@ def test_a_mostly_skipped_log_is_an_error_unless_allowed(read):
     content = good + good.replace(" 200 ", " 304 ") * 2
     with pytest.raises(InputError, match=r"2 of 3 lines were skipped: 2 status not 200 \(first in line 2\)"):
         read(content)
-    assert len(read(content, max_skipped=0.9).requested) == 1
+    assert len(read(content, max_skipped=0.9).item_numbers) == 1
 
 
 def test_limit_takes_the_start(read):

@@ -1,12 +1,15 @@
+from datetime import timedelta
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from testbed.errors import InputError
 from testbed.model.settings import Event, Scenario
-from testbed.scenario.keys import key_types, rule_for
+from testbed.scenario.keys import KEYS
 from testbed.scenario.load import load_scenario, scenario_toml
 
 FULL = """format = 1
@@ -95,11 +98,12 @@ def test_as_people_save_it(load, encoding):
     assert load(typed, encoding=encoding) == load(clean)
 
 
-def test_every_key_refuses_a_list_of_nothing():
-    for name, section in key_types(Scenario).items():
-        for key, hint in key_types(section).items() if name not in ("seed", "events") else ():
-            with pytest.raises(InputError):
-                rule_for(f"{name}.{key}", hint)([[]])
+@pytest.mark.parametrize("key", KEYS)
+def test_every_key_refuses_a_list_of_nothing(load, key):
+    with pytest.raises(InputError, match=f"line 1: {key}: "):
+        load(f"{key} = [[]]")
+    with pytest.raises(InputError, match=rf"^settings\['{key}'\]: "):
+        load_scenario(None, {key: [[]]})
 
 
 @pytest.mark.parametrize(
@@ -188,3 +192,71 @@ def test_set_replaces_rivals_and_reads_paths_from_here(load):
 def test_refused_overrides(load, override, cause):
     with pytest.raises(InputError, match=cause):
         load(FULL, override)
+
+
+@pytest.mark.parametrize(
+    ("settings", "texts"),
+    [
+        ({"cache.capacity": "1 GB", "Workload.Items": 1000}, ["cache.capacity=1GB", "workload.items=1000"]),
+        ({"cache": {"capacity": 1e9}, "format": 1}, ["cache.capacity=1GB"]),
+        ({"cache.capacity": 0.07 * 10**6}, ["cache.capacity=70kB"]),
+        (
+            {"cache.capacity": {"s1": "1 GB", 2: np.int64(5), "default": 0}},
+            ["cache.capacity={s1='1GB',2=5,default=0}"],
+        ),
+        ({"cache.capacity": pd.Series({"s1": 5})}, ["cache.capacity={s1=5}"]),
+        ({"cache": {"capacity.Old Town": 5}}, ["cache.capacity.Old Town=5"]),
+        ({"workload.zipf": np.float32(0.9), "seed": np.uint8(3)}, ["workload.zipf=0.9", "seed=3"]),
+        ({"workload.zipf": 1.125, "workload.items": 1e3}, ["workload.zipf=1.125", "workload.items=1000"]),
+        ({"workload.item_size": (1000, 2000)}, ["workload.item_size=1kB..2kB"]),
+        ({"workload.users": np.array([1, 2])}, ["workload.users=[1,2]"]),
+        (
+            {"topology.stations": range(2), "emulation.shape": np.False_},
+            ["topology.stations=0,1", "emulation.shape=no"],
+        ),
+        ({"topology.delay": timedelta(milliseconds=5)}, ["topology.delay=5ms"]),
+        ({"workload.trace": Path("a.log")}, ["workload.trace=a.log"]),
+        (
+            {
+                "events": [
+                    {"at": np.int64(1), "action": "link-up", "link": (0, 1)},
+                    Event(2, "controller-restart"),
+                ]
+            },
+            ["events=[{at=1, action='link-up', link=[0,1]}, {at=2, action='controller-restart'}]"],
+        ),
+    ],
+)
+def test_python_values_mean_what_their_text_does(load, settings, texts):
+    scenario = load_scenario(None, settings)
+    assert scenario == load_scenario(None, texts) == load(scenario_toml(scenario)) != Scenario()
+
+
+def test_overrides_apply_in_order_and_none_restores_the_default(load):
+    scenario = load(
+        FULL, {"seed": 2, "workload": None, "emulation.speed": None}, "seed=3", {"cache.capacity.a b": None}
+    )
+    assert (scenario.seed, scenario.workload) == (3, Scenario().workload)
+    assert scenario.cache.capacity == {"default": 5 * 10**9}
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"cache.capacity": -1}, r"settings\['cache.capacity'\]: .*negative"),
+        ({"cache": {"capacity": 1.5}}, r"settings\['cache.capacity'\]: .*is its unit missing"),
+        ({"cache.capacity": float("nan")}, "is not a size"),
+        ({"cache.capacty": 1}, r"settings\['cache.capacty'\]: .*did you mean 'capacity'"),
+        ({"cache": 1}, "is a section"),
+        ({3: 1}, "unknown key"),
+        ({"workload.items": True}, "not a whole number"),
+        ({"workload.limit": 5}, r"settings\['workload.limit'\]: workload.limit needs workload.trace"),
+        ({"workload.demand": pd.DataFrame()}, "expected the path of a file, not a DataFrame"),
+        ({"topology.kind": "ring", "topology.name": "n"}, "does not go with topology.kind"),
+        ({"events": {"at": 1}}, "a list of tables"),
+        ([("seed", 1)], "settings: expected keys with values"),
+    ],
+)
+def test_refused_settings(settings, cause):
+    with pytest.raises(InputError, match=cause):
+        load_scenario(None, settings)

@@ -35,6 +35,17 @@ class Header:
     columns: dict[str, int]
     units: dict[str, str] = field(default_factory=dict)  # by role, as in `size (MB)`
 
+    def name_of(self, role: str) -> str:
+        """The name of a role's column, or its number from 1 if it has no name."""
+        return self.cells[self.columns[role]] or str(self.columns[role] + 1)
+
+    def unused_columns_note(self) -> list[str]:
+        """One note that names the columns with no role, or no note if all have one."""
+        unused = [
+            cell for index, cell in enumerate(self.cells) if cell and index not in self.columns.values()
+        ]
+        return [f"columns not used: {listed(unused)}"] if unused else []
+
 
 def find_header(
     lines: Sequence[str], layout: Layout, mapped: Mapping[str, str] | None = None
@@ -47,6 +58,25 @@ def find_header(
         if complete and (not _by_number(mapped) or _holds_numbers(lines, header, layout.numeric[0])):
             return header
     return None
+
+
+def named_header(names: list[str], layout: Layout, mapped: Mapping[str, str]) -> Header:
+    """The roles of columns whose names are known, as those of a DataFrame are. Some roles may be missing."""
+    return _as_header(1, ",", names, layout, mapped, may_be_data=False)
+
+
+def check_roles(layout: Layout, mapped: Mapping[str, str]) -> None:
+    for role in mapped:
+        if role not in layout.names:
+            raise InputError(f"this kind of table has no {role} column: {layout.example}")
+
+
+def check_distinct_names(header: Header, mapped: Mapping[str, str]) -> None:
+    """Refuses a role whose column was found by a name that two columns have."""
+    names = [cell.casefold() for cell in header.cells]
+    for role, index in header.columns.items():
+        if names[index] and names.count(names[index]) > 1 and not mapped.get(role, "").isdecimal():
+            raise InputError(f"two columns are named {quoted(header.cells[index])}")
 
 
 def _by_number(mapped: Mapping[str, str] | None) -> bool:
@@ -107,8 +137,14 @@ def _heads_rows(below: Sequence[str], delimiter: str, width: int) -> bool:
 
 
 def _as_header(
-    number: int, delimiter: str, cells: list[str], layout: Layout, mapped: Mapping[str, str]
+    number: int,
+    delimiter: str,
+    cells: list[str],
+    layout: Layout,
+    mapped: Mapping[str, str],
+    may_be_data: bool = True,
 ) -> Header:
+    """Gives roles to the cells of line `number`. With columns mapped by number, it may be the first row."""
     readings = [_readings(cell) for cell in cells]
     columns: dict[str, int] = {}
     units = {}
@@ -122,7 +158,7 @@ def _as_header(
             continue
         units[role] = readings[columns[role]][-1][1]
     numbers = [cells[columns[role]] for role in layout.numeric if role in columns]
-    if _by_number(mapped) and any(split_quantity(cell) or cell == "-" for cell in numbers):
+    if may_be_data and _by_number(mapped) and any(split_quantity(cell) or cell == "-" for cell in numbers):
         return Header(number - 1, delimiter, [""] * len(cells), columns)
 
     # Most candidates are not headers, and may be very wide: sift their cells once.

@@ -11,8 +11,8 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import TypeVar
 
-from testbed.errors import InputError, listed, located, quoted
-from testbed.inputs.files.header import Layout, find_header, missing_header
+from testbed.errors import InputError, located
+from testbed.inputs.files.header import Layout, check_distinct_names, check_roles, find_header, missing_header
 from testbed.inputs.files.stream import OnProgress
 from testbed.inputs.files.text import first_lines, text_blocks
 from testbed.inputs.units import decimal_mark_of
@@ -29,30 +29,19 @@ class Table:
         self.skipped: Counter[str] = Counter()
         lines = first_lines(path)
         with located(path):
-            for role in set(mapped or ()) - set(layout.names):
-                raise InputError(f"this kind of table has no {role} column: {layout.example}")
+            check_roles(layout, mapped or {})
             header = find_header(lines, layout, mapped)
             if header is None:
                 raise missing_header(lines, [layout], mapped)
         self.header, self.columns = header, header.columns
-        names = [cell.casefold() for cell in header.cells]
-        for role, index in self.columns.items():
-            if (
-                names[index]
-                and names.count(names[index]) > 1
-                and not (mapped or {}).get(role, "").isdecimal()
-            ):
-                raise InputError(f"two columns are named {quoted(header.cells[index])}", path, header.lines)
-        above = lines[: header.lines - any(names)]
+        with located(path, header.lines):
+            check_distinct_names(header, mapped or {})
+        above = lines[: header.lines - any(header.cells)]
         if titles := sum(bool(line.strip(' \t,;"')) and not line.startswith(("#", "sep=")) for line in above):
             self.notes.append(f"{titles} line{'s' * (titles > 1)} above the table taken as a title")
 
     def note_unused_columns(self) -> None:
-        cells = self.header.cells
-        if unused := [
-            cell for index, cell in enumerate(cells) if cell and index not in self.columns.values()
-        ]:
-            self.notes.append(f"columns not used: {listed(unused)}")
+        self.notes += self.header.unused_columns_note()
 
     @cached_property
     def mark(self) -> str | None:

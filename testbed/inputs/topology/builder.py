@@ -17,6 +17,8 @@ from topologies.graph import Backhaul, Link
 Position = tuple[float, float]  # longitude, latitude
 
 UNKNOWN = ("", "-", "n/a", "na", "none", "null", "unknown")
+# Every attribute that `GraphBuilder.link` reads.
+LINK_ATTRIBUTES = ("hops", "linkspeedraw", "bandwidth", "bw", "delay", "latency", "loss")
 _BARE_MEGABITS_BELOW = 1e6  # no link has a million Mbit/s, and few have less than a million bit/s
 
 
@@ -27,7 +29,8 @@ class GraphBuilder:
         self.source = source
         self.skipped: Counter[str] = Counter()
         self.notes: list[str] = []
-        self.labels: dict[str, str] = {}
+        self.labels: dict[str, str] = {}  # by id, as the file gives them
+        self.final_labels: dict[str, str] = {}  # by id, for the nodes that `finish` kept
         self._positions: dict[str, Position] = {}
         self._links: dict[frozenset[str], Link] = {}
         self._directions: set[tuple[str, str]] = set()
@@ -40,21 +43,12 @@ class GraphBuilder:
         self.labels[node] = clean_label(label) or clean_label(node) or "unnamed"
         if len(self.labels[node]) > limits.LABEL_CHARACTERS:
             raise InputError(f"a label is longer than {limits.LABEL_CHARACTERS:,} characters, the limit")
-        if position is not None and abs(position[0]) <= 360 and abs(position[1]) <= 90:
+        if position is not None:
             self._positions[node] = position
 
     def add_described_node(self, node: str, attributes: Mapping[str, Any]) -> None:
         """`attributes` has its names in small letters, here and in `link`."""
-        position = None
-        with suppress(TypeError, ValueError, KeyError, OverflowError):  # positions only serve drawings
-            pair = attributes.get("pos") or (
-                _first(attributes, "longitude", "lon", "lng"),
-                _first(attributes, "latitude", "lat"),
-            )
-            longitude, latitude = map(float, pair)
-            position = longitude, latitude
-        label = _first(attributes, "label", "name", unknown=("",))
-        self.add_node(node, "" if label is None else str(label), position)
+        self.add_node(node, label_of(attributes), position_of(attributes))
 
     def add_link(self, link: Link, directed: bool = False) -> None:
         """Of parallel links the best stays. In a `directed` list, the way back is no parallel link."""
@@ -127,7 +121,7 @@ class GraphBuilder:
         kept = self._largest_part()
         if len(kept) > limits.NODES:
             raise InputError(f"{len(kept):,} nodes are over the limit of {limits.NODES:,}", self.source)
-        label = self._unique_labels([node for node in self.labels if node in kept])
+        label = self.final_labels = self._unique_labels([node for node in self.labels if node in kept])
         links = tuple(
             replace(link, source=label[link.source], target=label[link.target])
             for link in self._links.values()
@@ -177,6 +171,24 @@ class GraphBuilder:
             uses[base] += 1
             labels[node] = label
         return labels
+
+
+def label_of(attributes: Mapping[str, Any]) -> str:
+    label = _first(attributes, "label", "name", unknown=("",))
+    return "" if label is None else str(label)
+
+
+def position_of(attributes: Mapping[str, Any]) -> Position | None:
+    """Positions only serve drawings, so one that cannot be read is left out."""
+    with suppress(TypeError, ValueError, KeyError, OverflowError):
+        pair = attributes.get("pos") or (
+            _first(attributes, "longitude", "lon", "lng"),
+            _first(attributes, "latitude", "lat"),
+        )
+        longitude, latitude = map(float, pair)
+        if abs(longitude) <= 360 and abs(latitude) <= 90:
+            return longitude, latitude
+    return None
 
 
 def _first(attributes: Mapping[str, Any], *names: str, unknown: tuple[str, ...] = UNKNOWN) -> Any:

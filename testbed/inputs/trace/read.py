@@ -6,7 +6,6 @@ import re
 from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -14,16 +13,17 @@ from typing import Any
 import numpy as np
 
 from testbed.errors import InputError, located
-from testbed.inputs import limits
+from testbed.inputs.catalogue import check_catalogue, item_labels
 from testbed.inputs.files.header import find_header, missing_header
 from testbed.inputs.files.stream import OnProgress, first_block
-from testbed.inputs.files.text import as_western, encoding_of, first_lines
+from testbed.inputs.files.text import encoding_of, first_lines
 from testbed.inputs.labels import Labels
-from testbed.inputs.trace.batch import NO_SIZE, NOT_200, NOT_GET, Batch, Reading
+from testbed.inputs.trace.cells import TRACE
 from testbed.inputs.trace.formats import logs, simulators
-from testbed.inputs.trace.formats.tables import TRACE, trace_table
+from testbed.inputs.trace.formats.table import trace_table
+from testbed.inputs.trace.reading import Batch, Reading
 from testbed.inputs.trace.times import from_start
-from testbed.model.arrays import Floats, Indices, Ints
+from testbed.inputs.trace.trace import Trace
 from testbed.model.settings import WorkloadSettings
 
 TABLE = "trace table"
@@ -37,21 +37,6 @@ FORMATS: dict[str, Callable[[Reading], Iterator[Batch]]] = {
 }
 _LINES = {"Common Log Format": logs.COMMON, "Squid log": logs.SQUID, "webcachesim": simulators.WEBCACHESIM}
 HOPELESS_LINES = 1_000_000  # a file with hardly a request in so many lines is not read to its end
-
-
-@dataclass(frozen=True, eq=False)
-class Trace:
-    format: str
-    items: tuple[str, ...]  # in order of first request
-    sizes: Ints  # of each item: the largest seen
-    requested: Indices  # each request's item
-    times: Floats | None
-    owner: str | None  # "station" or "client": what `owners` names
-    owners: list[str]
-    senders: Indices  # each request's place in `owners`
-    columns: dict[str, str]
-    skipped: dict[str, int]
-    notes: list[str]
 
 
 def trace_format(path: Path, mapped: Mapping[str, str] | None = None) -> str | None:
@@ -92,8 +77,8 @@ def read_trace(
                 "Map a table's columns with workload.columns, as in { item = 2, size = 3 }"
             )
     labels = None if stations is None else Labels(stations, "station")
-    reading = Reading(path, labels, settings.columns or {}, settings.clients is not None, on_progress)
-    collected = _Collected(path, len(stations or [""]))
+    reading = Reading(path, settings, labels, on_progress)
+    collected = _Collected(reading, len(stations or [""]))
     usable = 0
     for batch in FORMATS[name](reading):
         usable += len(batch)
@@ -102,42 +87,31 @@ def read_trace(
         hopeless = lost > HOPELESS_LINES and 100 * usable < lost * (1 - settings.max_skipped)
         if hopeless or len(collected.requested) == settings.limit:
             break
-    _check_skipped(reading, usable, settings.max_skipped)
+    reading.check_skipped(usable)
 
-    timed = name != TABLE or "time" in reading.columns or "date" in reading.columns
     names = list(collected.items)
     collected.items.clear()  # the largest thing in memory
     return Trace(
+        source=path,
         format=name,
-        items=_item_labels(names),
+        items=item_labels(names),
         sizes=collected.sizes[: len(names)].copy(),
-        requested=np.frombuffer(collected.requested, np.int32),
-        times=from_start(np.frombuffer(collected.times), reading.notes) if timed else None,
-        owner=reading.owner,
+        item_numbers=np.frombuffer(collected.requested, np.int32),
+        times=from_start(np.frombuffer(collected.times), reading.notes) if reading.has_times else None,
+        owner_role=reading.owner_role,
         owners=list(collected.owners),
-        senders=np.frombuffer(collected.senders, np.int32),
+        owner_numbers=np.frombuffer(collected.senders, np.int32),
         columns=reading.columns,
-        skipped=dict((+reading.skipped).most_common()),
+        skipped=reading.skipped_by_reason(),
         notes=reading.notes,
     )
-
-
-def check_catalogue(stations: int, items: int, path: Path | str) -> None:
-    if items > limits.ITEMS:
-        raise InputError(f"more than {limits.ITEMS:,} items, which is the limit", path)
-    if stations * items > limits.RATES:
-        raise InputError(
-            f"{stations:,} stations x {items:,} items is over the limit of {limits.RATES:,}: "
-            "use fewer stations or items (of a trace, its start: workload.limit)",
-            path,
-        )
 
 
 class _Collected:
     """16 bytes a request, and each name once."""
 
-    def __init__(self, path: Path, stations: int) -> None:
-        self._path, self._stations = path, stations
+    def __init__(self, reading: Reading, stations: int) -> None:
+        self._reading, self._stations = reading, stations
         self.items: dict[Any, int] = defaultdict(count().__next__)
         self.owners: dict[str, int] = defaultdict(count().__next__)
         self.requested, self.senders, self.times = array("i"), array("i"), array("d")
@@ -151,44 +125,8 @@ class _Collected:
         self.requested += numbers
         self.senders.extend(map(self.owners.__getitem__, owners))
         self.times.extend(times)
-        check_catalogue(self._stations, len(self.items), self._path)
-        if len(self.requested) > limits.REQUESTS or len(self.owners) > limits.CLIENTS:
-            cause = f"over the limit of {limits.REQUESTS:,} requests or {limits.CLIENTS:,} clients"
-            raise InputError(f"{cause}: read its start with workload.limit", self._path)
+        check_catalogue(self._stations, len(self.items), self._reading.source)
+        self._reading.check_length(len(self.requested), len(self.owners))
         if len(self.items) > len(self.sizes):
             self.sizes = np.pad(self.sizes, (0, len(self.items)))
         np.maximum.at(self.sizes, np.frombuffer(numbers, np.int32), np.array(sizes, np.int64))
-
-
-def _check_skipped(reading: Reading, kept: int, most: float) -> None:
-    skipped = {reason: lines for reason, lines in (+reading.skipped).most_common() if reason != "comments"}
-    total = sum(skipped.values())
-    if kept and total <= most * (kept + total):
-        return
-    if not total:
-        raise InputError("holds no requests", reading.path)
-    first = {reason: f" (first in line {line})" for reason, line in reading.first_skipped.items()}
-    reasons = ", ".join(f"{lines:,} {reason}{first.get(reason, '')}" for reason, lines in skipped.items())
-    expected = kept and next(iter(skipped)) in (NOT_GET, NOT_200, NO_SIZE)
-    hint = ". If that is right, raise workload.max_skipped" if expected else ""
-    raise InputError(f"{total:,} of {kept + total:,} lines were skipped: {reasons}{hint}", reading.path)
-
-
-def _item_labels(names: list[Any]) -> tuple[str, ...]:
-    """Ids are opaque, so two that differ stay apart, even where their bytes are not text."""
-    if isinstance(names[0], int):
-        return tuple(map(str, names))
-    odd = [number for number, name in enumerate(names) if not name.isprintable()]
-    taken = set(names) if odd else set()
-    for number in odd:
-        label = printable_id(names[number])
-        while label in taken and label != names[number]:
-            label += "*"
-        taken.add(label)
-        names[number] = label
-    return tuple(names)
-
-
-def printable_id(name: str) -> str:
-    text = as_western(name) or name.encode("utf-8", "surrogateescape").decode("utf-8", "backslashreplace")
-    return re.sub(r"[\0-\x1f\x7f-\x9f]", lambda control: f"\\x{ord(control[0]):02x}", text)

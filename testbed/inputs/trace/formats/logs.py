@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from testbed.inputs.files.text import text_blocks
-from testbed.inputs.trace.batch import NO_SIZE, NOT_200, NOT_GET, UNREADABLE, Batch, Reading
+from testbed.inputs.trace.cells import split_request
+from testbed.inputs.trace.reading import NO_SIZE, NOT_200, NOT_GET, UNREADABLE, Batch, Reading
 from testbed.inputs.trace.times import parse_log_stamp
 
 # [virtual host] client ident user [time] "request" status size ...
@@ -37,14 +38,8 @@ def skip_unmatched(reading: Reading, start: str, line: int) -> None:
         reading.skip("comments" if start == "#" else UNREADABLE, line)
 
 
-def split_request(request: str) -> tuple[str, str]:
-    """The method and the URL. Like the server, end the URL at a space; old clients sent no HTTP version."""
-    words = request.split(None, 2)
-    return (words[0], words[1]) if len(words) > 1 else ("", "")
-
-
 def common_log(reading: Reading) -> Iterator[Batch]:
-    reading.owner = "client"
+    reading.owner_role = "client"
     last_stamp, time = None, 0.0
     for rows in matched_lines(COMMON, reading):
         batch = []
@@ -62,7 +57,7 @@ def common_log(reading: Reading) -> Iterator[Batch]:
 
 
 def squid_log(reading: Reading) -> Iterator[Batch]:
-    reading.owner = "client"
+    reading.owner_role = "client"
     for rows in matched_lines(SQUID, reading):
         batch = []
         for line, (time, client, status, size, method, url, unmatched) in rows:

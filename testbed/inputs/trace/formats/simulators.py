@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from testbed.errors import InputError, located
 from testbed.inputs import limits
 from testbed.inputs.files.stream import read_blocks
-from testbed.inputs.trace.batch import NO_SIZE, Batch, Reading
 from testbed.inputs.trace.formats.logs import matched_lines, skip_unmatched
+from testbed.inputs.trace.reading import NO_SIZE, Batch, Reading
 from testbed.inputs.units import parse_number, parse_size
 
 _NUMBER = r"(?:[-+]?\d[\d.,]{0,30}(?:[eE][-+]?\d+)?|-?(?i:nan|inf))"

@@ -1,0 +1,116 @@
+"""What the columns and cells of a table of requests mean, whether the table is in a file or in memory."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable
+
+from testbed.errors import InputError, located, quoted
+from testbed.inputs import limits, units
+from testbed.inputs.column_names import CLIENT_NAMES, ITEM_NAMES, SIZE_NAMES, STATION_NAMES
+from testbed.inputs.files.header import Header, Layout
+from testbed.inputs.files.text import UNKNOWN_CODE_PAGE, as_western
+from testbed.inputs.labels import Labels, clean_label
+from testbed.inputs.trace.times import parse_stamp
+from testbed.model.settings import WorkloadSettings
+
+TRACE = Layout(
+    example="time,station,item,size",
+    names={
+        "time": "time time_?stamp ts date_?time (unix|epoch|clock)(_?time)? time_local seconds t",
+        "date": "date",
+        "station": STATION_NAMES,
+        "item": ITEM_NAMES,
+        "size": SIZE_NAMES,
+        "client": CLIENT_NAMES,
+        "method": "((http|request|cs)_)?method verb",
+        "status": "((http|response|sc)_)?status(_?code)? response(_?code)?",
+    },
+    required=("item", "size"),
+    numeric=("size", "time"),
+)
+# Rows are read this many at a time. Under workload.limit, the last batch is still checked to its end.
+BATCH_ROWS = 2_000
+
+_NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.I)
+
+
+def used_columns(header: Header, settings: WorkloadSettings) -> dict[str, int]:
+    """The column of each role. Of a station column and a client column, only one is used."""
+    columns, mapped = dict(header.columns), settings.columns or {}
+    if "time" not in columns and "rate" in (cell.lower() for cell in header.cells):
+        raise InputError("has a rate column, so it is demand: name it as workload.demand")
+    if "station" in columns and "client" in columns:
+        by_client = settings.clients is not None or ("client" in mapped and "station" not in mapped)
+        del columns["station" if by_client else "client"]
+    return columns
+
+
+def owner_role(columns: dict[str, int]) -> str | None:
+    return next((role for role in ("station", "client") if role in columns), None)
+
+
+def split_request(request: str) -> tuple[str, str]:
+    """The method and the URL of `GET /url HTTP/1.0`. Old clients sent no HTTP version."""
+    words = request.split(None, 2)
+    return (words[0], words[1]) if len(words) > 1 else ("", "")
+
+
+def is_other_method(method: str) -> bool:
+    return bool(method) and method.upper() != "GET"
+
+
+def is_other_status(status: str) -> bool:
+    """A status that is no number, such as HIT, says nothing against the request."""
+    return status != "200" and status[-1:].isdecimal() and not status.endswith(("/200", "200.0"))
+
+
+class CellParser:
+    """Parses the text of a table's cells. `mark` gives the table's decimal mark, once a cell needs it."""
+
+    def __init__(self, header: Header, stations: Labels | None, mark: Callable[[], str | None]) -> None:
+        self._header, self._stations, self._mark = header, stations, mark
+        self._size_unit = header.units.get("size", "")
+        self.sizes_are_bytes = self._size_unit.lower() in ("", "b", "bytes")
+        # A column named `request` may hold whole request lines, with the method.
+        self.items_are_requests = header.cells[header.columns["item"]].lower() == "request"
+        time_unit = header.units.get("time", "")
+        self.seconds_a_tick = units.parse_duration(1, unit=time_unit) if units.is_unit(time_unit) else 1.0
+
+    def size(self, text: str) -> int | None:
+        """Bytes. It is 0 if the cell gives no size, and None if the cell holds no number."""
+        if text in ("", "-"):
+            return 0
+        if units.split_quantity(text) is None and not _NOT_FINITE.fullmatch(text):
+            return None
+        with located(None, what="size"):
+            size = units.parse_size(text, self._mark(), self._size_unit)
+            if size > limits.ITEM_BYTES:
+                raise InputError(
+                    f"{quoted(text)} is over the limit of {units.format_size(limits.ITEM_BYTES)}"
+                )
+        return size
+
+    def time(self, date: str, time: str) -> float:
+        """Seconds, or NaN if the cells cannot be read."""
+        seconds = parse_stamp(f"{date} {time}" if date and len(time) < 18 and ":" in time else time or date)
+        number = units.split_quantity(time) if math.isnan(seconds) and time.count(".") < 2 else None
+        if (number and not number[1]) or _NOT_FINITE.fullmatch(time):
+            with located(None, what="time"):
+                ticks = units.parse_number(time, self._mark() or ("," if "," in time else "."))
+            return ticks * self.seconds_a_tick
+        return seconds
+
+    def station(self, text: str) -> str:
+        western = as_western(text)
+        if western is None:
+            raise InputError(UNKNOWN_CODE_PAGE)
+        if self._stations is None:
+            return clean_label(western)
+        try:
+            return self._stations.label(western)
+        except InputError as error:
+            column = quoted(self._header.name_of("station"))
+            hint = f"To spread this column's values over the stations, set workload.columns.client = {column}"
+            raise InputError(f"{error.cause}. {hint}") from None
