@@ -69,10 +69,10 @@ class CachingNetwork:
             self._instance = build_instance(replace(self._scenario, topology=topology))
             check_machine(self._instance)
             folder = Path(self._folder or scratch)
-            self._bench = adopt(
+            self._runner = adopt(
                 net, self._stations, self._origin, self._instance, folder, scratch, self._plan
             )
-            stack.callback(self._bench.rig.close)
+            stack.callback(self._runner.lab.close)
             self._exit = stack.pop_all()
         return self
 
@@ -81,11 +81,11 @@ class CachingNetwork:
 
     def load(self, scheme: str) -> None:
         """Fill the caches and install the rules, for traffic of your own."""
-        self._bench.load(self._plan(scheme))
+        self._runner.load(self._plan(scheme))
 
     def measure(self, scheme: str) -> dict[str, Any]:
         """Load the scheme, replay the workload and validate. Returns the scheme's entry of result.json."""
-        return describe_outcome(self._instance, self._bench.measure(self._plan(scheme)))
+        return describe_outcome(self._instance, self._runner.measure(self._plan(scheme)))
 
     def url(self, item: str) -> str:
         """Where any user gets the item, under any scheme."""

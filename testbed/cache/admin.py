@@ -94,8 +94,8 @@ class Admin:
     async def do_rows(self) -> bytes:
         return self._node.journal.take_rows()
 
-    async def _fill(self, holdings: Iterator[list[int]]) -> None:
-        for item, *chunks in holdings:
+    async def _fill(self, entries: Iterator[list[int]]) -> None:
+        for item, *chunks in entries:
             await self._fill_one(item, range(chunks[0], sum(chunks)) if chunks else None)
 
     async def _fill_one(self, item: int, ids: range | None) -> None:

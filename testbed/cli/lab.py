@@ -44,7 +44,7 @@ def execute(arguments: argparse.Namespace) -> int:
             interactive=True,
             transcript_to_stderr=arguments.json,
         ) as lab:
-            valid = lab.converse(plan, script)
+            valid = lab.run_prompt(plan, script)
     if arguments.json:
         options.print_json({"valid": valid, "folder": str(folder)})
     return 0 if valid else 1

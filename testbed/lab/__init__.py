@@ -1,1 +1,1 @@
-"""The sealed Mininet lab: fill, rules, replay, meter."""
+"""The Mininet lab. It fills the caches, installs the rules, replays the requests and reads the counters."""

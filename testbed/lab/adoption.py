@@ -63,12 +63,12 @@ def adopt(
     supervisor = Supervisor(folder / "logs", instance.scenario.emulation.timeout)
     controller = Controller(supervisor, scratch, port)
     shaper = Shaper(fabric, [], instance.scenario.emulation.mtu)  # the links are shaped as their owner chose
-    rig = RunningNetwork(
+    lab = RunningNetwork(
         instance, fabric, shaper, supervisor, OpenVSwitch(supervisor), controller, Progress()
     )
     try:
-        rig.start(scratch)
-        return SchemeRunner(rig, folder, planner)
+        lab.start(scratch)
+        return SchemeRunner(lab, folder, planner)
     except BaseException:
-        rig.close()
+        lab.close()
         raise

@@ -1,4 +1,4 @@
-"""Brings a lab up from nothing. Only for a process in namespaces of its own."""
+"""Builds and starts a lab. Call it only in a process that has namespaces of its own."""
 
 from __future__ import annotations
 
@@ -39,31 +39,31 @@ def assemble(
     shapes = possible_shapes(network, datapath, progress) if emulation.shape else []
     ovs = OpenVSwitch(supervisor)
     ovs.start_private()
-    real = {frozenset((link.source, link.target)) for link in shapes if is_shaped(link)}
-    real |= {frozenset(event.link) for event in instance.scenario.events if event.link}
+    need_veth = {frozenset((link.source, link.target)) for link in shapes if is_shaped(link)}
+    need_veth |= {frozenset(event.link) for event in instance.scenario.events if event.link}
 
     def needs_veth(link: Link) -> bool:
-        return all_veth or emulation.capture or frozenset((link.source, link.target)) in real
+        return all_veth or emulation.capture or frozenset((link.source, link.target)) in need_veth
 
     fabric = build_fabric(
         network, datapath, emulation.mtu, needs_veth, lambda words: ovs.tool(words, supervisor.start_timeout)
     )
     controller = Controller(supervisor, RUN_FOLDER, OPENFLOW_PORT)
-    rig = RunningNetwork(
+    lab = RunningNetwork(
         instance, fabric, Shaper(fabric, shapes, emulation.mtu), supervisor, ovs, controller, progress
     )
-    rig.start(RUN_FOLDER)
-    bench = SchemeRunner(rig, folder, planner)
+    lab.start(RUN_FOLDER)
+    runner = SchemeRunner(lab, folder, planner)
     progress.say(
         f"lab: {len(fabric.switches)} switches and {len(fabric.hosts)} hosts up in "
-        f"{time.perf_counter() - start:.1f} s ({datapath} datapath, MTU {emulation.mtu}, scale {rig.scale:g})"
+        f"{time.perf_counter() - start:.1f} s ({datapath} datapath, MTU {emulation.mtu}, scale {lab.scale:g})"
     )
     items = instance.workload.requests.items
     distortion = (
-        rig.sizes[items].sum(dtype=float) / rig.scale / instance.workload.sizes[items].sum(dtype=float) - 1
+        lab.sizes[items].sum(dtype=float) / lab.scale / instance.workload.sizes[items].sum(dtype=float) - 1
     )
     if abs(distortion) > _ROUNDING:
         progress.warn(
             f"at this scale sizes round by {distortion:+.0%}, and so does `wire`: raise emulation.scale"
         )
-    return bench, {"openvswitch": ovs.version(), "datapath": datapath}
+    return runner, {"openvswitch": ovs.version(), "datapath": datapath}

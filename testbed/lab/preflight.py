@@ -21,14 +21,14 @@ from testbed.model.instance import Instance
 
 MAX_SWITCHES = 1000
 MAX_RULES = 2_000_000  # above this, a station gets rules only for the items that its users want
-_TRAFFIC = 500e6  # bytes a scheme that the default scale aims to stay under,
-_LEAST_MEAN = 10e3  # unless the mean request would shrink below this and headers would swamp it
-# Memory in bytes, from measured runs.
+_TRAFFIC = 500e6  # The automatic scale aims to send fewer bytes than this for each scheme.
+_LEAST_MEAN = 10e3  # It keeps the mean request above this size, or headers would swamp the payload.
+# The bytes of memory that each part of a lab takes, as measured in runs.
 _BASE, _A_STATION, _A_SWITCH, _A_RULE, _A_REQUEST = 500e6, 22e6, 3e6, 1500, 400
 
 
 def choose_scale(instance: Instance) -> float:
-    """The scenario's own, or the largest power of ten that keeps the run short."""
+    """Returns the scenario's scale or, if it sets none, the largest power of ten that keeps the run short."""
     if instance.scenario.emulation.scale is not None:
         return instance.scenario.emulation.scale
     sizes = instance.workload.sizes.astype(np.float64)
@@ -44,7 +44,7 @@ def sent_sizes(sizes: Ints, scale: float) -> Ints:
 
 
 @dataclass(frozen=True)
-class Room:
+class FreeSpace:
     memory: float
     disk: float  # in the temporary folder
     disk_is_memory: bool = False
@@ -55,7 +55,7 @@ def check_machine(instance: Instance) -> None:
     if instance.scenario.emulation.capture:
         require_tcpdump()
     make_code(instance.scenario.coding.code, 2, 2)
-    check_fit(instance, _free_room())
+    check_fit(instance, _free_space())
 
 
 def require_tcpdump() -> None:
@@ -63,7 +63,7 @@ def require_tcpdump() -> None:
         raise LabError(f"packet captures need tcpdump. Fix: {install_advice(missing)}")
 
 
-def check_fit(instance: Instance, room: Room) -> None:
+def check_fit(instance: Instance, room: FreeSpace) -> None:
     switches, items = len(instance.network.backhaul.nodes), len(instance.workload.sizes)
     for count, limit, what in ((switches, MAX_SWITCHES, "switches"), (items, MAX_ITEMS, "items")):
         if count > limit:
@@ -81,7 +81,7 @@ def check_fit(instance: Instance, room: Room) -> None:
     raise LabError(f"at scale {scale:g} this run needs {shortage}: {advice}")
 
 
-def _shortage(instance: Instance, scale: float, room: Room) -> str | None:
+def _shortage(instance: Instance, scale: float, room: FreeSpace) -> str | None:
     problem, stations = instance.problem, len(instance.network.stations)
     sizes = problem.sizes.astype(np.float64)
     held = np.minimum(problem.capacities, sizes.sum())
@@ -99,7 +99,7 @@ def _shortage(instance: Instance, scale: float, room: Room) -> str | None:
     return None
 
 
-def _free_room() -> Room:
+def _free_space() -> FreeSpace:
     lines = dict(line.split(":") for line in Path("/proc/meminfo").read_text().splitlines())
     memory = sum(int(lines[name].split()[0]) * 1024.0 for name in ("MemAvailable", "SwapFree"))
     container = Path("/sys/fs/cgroup/memory.max")
@@ -108,4 +108,4 @@ def _free_room() -> Room:
     folder = Path(tempfile.gettempdir()).resolve()
     mounts = {row[1]: row[2] for row in map(str.split, Path("/proc/mounts").read_text().splitlines())}
     kind = next((mounts[str(place)] for place in (folder, *folder.parents) if str(place) in mounts), "")
-    return Room(memory, shutil.disk_usage(folder).free, kind == "tmpfs")
+    return FreeSpace(memory, shutil.disk_usage(folder).free, kind == "tmpfs")

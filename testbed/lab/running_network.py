@@ -1,4 +1,4 @@
-"""A fabric with its servers and controller running, and what is down in it."""
+"""The emulated network with its servers and controller running. It knows which caches and links are down."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from testbed.cache.node import Config
-from testbed.lab.deploy.redirects import StationSteering, Steerer
+from testbed.lab.deploy.redirects import RedirectPlanner, StationRedirects
 from testbed.lab.network import wiring
 from testbed.lab.network.fabric import Fabric
 from testbed.lab.network.hosts import configure_hosts
@@ -28,7 +28,7 @@ from testbed.model.network import Network
 from testbed.model.progress import Progress
 
 T = TypeVar("T")
-SEVERED = 10**9  # the hops of a link that is down
+UNREACHABLE = 10**9  # A link that is down counts for this many hops, so paths avoid it if they can.
 _SLOWEST_MACHINE = 20e6  # bytes a second
 _AT_ONCE = 32
 
@@ -48,15 +48,15 @@ class RunningNetwork:
         self.supervisor, self.ovs, self.controller = supervisor, ovs, controller
         self.scale = choose_scale(instance)
         self.sizes = sent_sizes(instance.workload.sizes, self.scale)
-        self.steerer = Steerer(instance)
-        self.steering = self.steerer.without_caches()
+        self.redirect_planner = RedirectPlanner(instance)
+        self.redirects = self.redirect_planner.without_caches()
         self.namespaces = {host: Namespace(host.pid) for host in fabric.hosts}
         self.servers: list[Server] = []
         self.down_caches: set[int] = set()
         self.down_links: set[int] = set()
         # A coded item arrives only when all its shares have, and every station may be using the slowest link.
         slowest = min([_SLOWEST_MACHINE, *(link.bandwidth / 8 for link in shaper.links if link.bandwidth)])
-        self.patience = supervisor.timeout + len(fabric.users) * float(self.sizes.max()) / slowest
+        self.transfer_timeout = supervisor.timeout + len(fabric.users) * float(self.sizes.max()) / slowest
 
     def start(self, scratch: Path) -> None:
         self.controller.write_routes(self._routes())
@@ -87,20 +87,20 @@ class RunningNetwork:
     def live_caches(self) -> list[int]:
         return [station for station in range(len(self.fabric.users)) if station not in self.down_caches]
 
-    def network_now(self) -> Network:
-        """The network with the paths that the links still up allow."""
+    def current_network(self) -> Network:
+        """Returns the network with its paths rerouted around the links that are down."""
         network = self.instance.network
         if not self.down_links:
             return network
         links = [
-            replace(link, hops=SEVERED) if n in self.down_links else link
+            replace(link, hops=UNREACHABLE) if n in self.down_links else link
             for n, link in enumerate(network.links)
         ]
         return replace(network, backhaul=replace(network.backhaul, links=tuple(links[:-1])), uplink=links[-1])
 
-    def steer(self, steering: list[StationSteering]) -> int:
+    def install_redirects(self, redirects: list[StationRedirects]) -> int:
         """Have the controller install these rules, and return how many messages that took."""
-        self.steering = steering
+        self.redirects = redirects
         self.controller.write_routes(self._routes())
         before = self.controller.ask()["sent"]
         self.controller.ask("reload")
@@ -153,14 +153,14 @@ class RunningNetwork:
             origin=self.fabric.servers[-1].IP(),
             code=scenario.coding.code,
             chunks=scenario.coding.chunks,
-            timeout=self.patience,
+            timeout=self.transfer_timeout,
             interface=host.defaultIntf().name,
         )
         title = f"the cache of station {stations[number]!r}" if is_cache else "the origin server"
         return Server(title, host.name, self.namespaces[host], config, self.supervisor)
 
     def _send_first_packet(self) -> None:
-        """Proves the fabric, and makes the userspace datapath open the socket that it sends through."""
+        """Check that the switches forward. The userspace datapath also opens its sending socket only now."""
         with self.namespaces[self.fabric.users[0]].entered(), socket.socket() as probe:
             probe.settimeout(self.supervisor.timeout)
             if probe.connect_ex((self.fabric.servers[-1].IP(), 80)):
@@ -173,13 +173,13 @@ class RunningNetwork:
         document = wiring.routes_document(fabric.switches, wiring.linked(fabric.net.hosts))
         names = [server.name for server in fabric.servers]
         document.update(origin=names[-1], origin_hops=self.instance.network.uplink.hops, redirects={})
-        for station, steering in enumerate(self.steering):
+        for station, redirects in enumerate(self.redirects):
             document["hosts"][names[station]].update(
-                copies=steering.copies, withdrawn=station in self.down_caches
+                copies=redirects.copies, withdrawn=station in self.down_caches
             )
             for client, default, sources in (
-                (fabric.users[station].name, steering.default, steering.items),
-                (names[station], -1, steering.shares),
+                (fabric.users[station].name, redirects.default, redirects.items),
+                (names[station], -1, redirects.shares),
             ):
                 listed = {names[source]: addresses for source, addresses in sources.items()}
                 document["redirects"][client] = {"default": names[default], "sources": listed}

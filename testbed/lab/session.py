@@ -1,4 +1,4 @@
-"""A sealed lab, seen from the command that starts it."""
+"""Starts a lab in a process and namespaces of its own, and talks to it."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from testbed.lab.deploy.events import Planner
 
 UNSHARE = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
-_LAST_WORDS = 10.0  # seconds
+_EXIT_SECONDS = 10.0  # how long the lab may take to end before it is killed
 
 
 class Lab:
@@ -53,11 +53,18 @@ class Lab:
     def __enter__(self) -> Lab:
         require_lab()
         ours, theirs = socket.socketpair()
-        watched, self._lifeline = os.pipe()
+        watched, self._parent_pipe = os.pipe()
         self._channel = Connection(ours.detach())
         with theirs, open(watched, "rb"):
             self._process = subprocess.Popen(
-                [*UNSHARE, sys.executable, "-m", "testbed.lab.sealed", str(watched), str(theirs.fileno())],
+                [
+                    *UNSHARE,
+                    sys.executable,
+                    "-m",
+                    "testbed.lab.main_process",
+                    str(watched),
+                    str(theirs.fileno()),
+                ],
                 pass_fds=(watched, theirs.fileno()),
                 cwd=PACKAGE_ROOT,
                 stdin=None if self._interactive else subprocess.DEVNULL,
@@ -72,10 +79,10 @@ class Lab:
         return self
 
     def __exit__(self, *error: object) -> None:
-        os.close(self._lifeline)
+        os.close(self._parent_pipe)
         self._channel.close()
         try:
-            self._process.wait(_LAST_WORDS)
+            self._process.wait(_EXIT_SECONDS)
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()
@@ -84,12 +91,12 @@ class Lab:
         outcome: Outcome = self._call("measure", plan, None)
         return outcome
 
-    def converse(self, plan: Plan, script: tuple[Path, str] | None) -> bool:
+    def run_prompt(self, plan: Plan, script: tuple[Path, str] | None) -> bool:
         """Open the prompt, or run a script's text. Returns whether every replay was valid."""
         # Ctrl-C at the prompt stops the command in hand, and not the lab.
         before = signal.signal(signal.SIGINT, signal.getsignal(signal.SIGINT) if script else signal.SIG_IGN)
         try:
-            return bool(self._call("converse", plan, script))
+            return bool(self._call("run_prompt", plan, script))
         finally:
             signal.signal(signal.SIGINT, before)
 

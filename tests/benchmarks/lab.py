@@ -29,7 +29,7 @@ TRUE_SIZE = ["workload.items=300", "workload.requests=90", "cache.capacity=100MB
 HUNDRED = "topozoo/TataNld"  # 143 nodes, of which the first 100 are stations
 
 
-def sealed(part, *settings):
+def isolated(part, *settings):
     with tempfile.TemporaryDirectory() as folder:
         command = [
             *UNSHARE,
@@ -47,18 +47,18 @@ def sealed(part, *settings):
 def start_lab(folder, settings, all_veth=False):
     instance = build_instance(load_scenario(None, settings))
     planner = partial(make_plan, instance, progress=Progress())
-    bench, _ = assemble(instance, Path(folder), Progress(), planner, all_veth)
-    bench.load(planner("ip"))
+    runner, _ = assemble(instance, Path(folder), Progress(), planner, all_veth)
+    runner.load(planner("ip"))
     requests, lanes = instance.workload.requests, [[] for _ in instance.network.stations]
     for station, item in zip(requests.stations.tolist(), requests.items.tolist(), strict=True):
-        lanes[station].append((item_address(item), int(bench.rig.sizes[item])))
-    return bench, lanes
+        lanes[station].append((item_address(item), int(runner.lab.sizes[item])))
+    return runner, lanes
 
 
-def start_peers(rig, hosts, role):
+def start_peers(lab, hosts, role):
     processes = []
     for host in hosts:
-        with rig.namespaces[host].entered():
+        with lab.namespaces[host].entered():
             processes.append(
                 subprocess.Popen([*PEER, role], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
             )
@@ -72,41 +72,41 @@ def peak_memory(pid):
 
 def ours_and_ceiling(folder, rounds, *settings):
     """In turns, on one fabric, with the same rules and requests."""
-    bench, lanes = start_lab(folder, settings)
-    rig, requests = bench.rig, bench.rig.instance.workload.requests
-    start_peers(rig, rig.fabric.servers, "bare_server")
+    runner, lanes = start_lab(folder, settings)
+    lab, requests = runner.lab, runner.lab.instance.workload.requests
+    start_peers(lab, lab.fabric.servers, "bare_server")
     sockets = [[] for _ in lanes]
 
     def socket_at(station):
         if not sockets[station]:
-            with rig.namespaces[rig.fabric.users[station]].entered():
+            with lab.namespaces[lab.fabric.users[station]].entered():
                 sockets[station] = [new_socket() for _ in range(16)]
         return sockets[station].pop()
 
     ours, bare = [], []
     for _ in range(int(rounds)):
-        outcome = bench.replay(requests)
+        outcome = runner.replay(requests)
         assert not outcome.measurement.problems, outcome.measurement.problems
         ours.append(outcome.replay_seconds)
         start = time.perf_counter()
         lab_peers.bare_clients(lanes, socket_at)
         bare.append(time.perf_counter() - start)
-        bench.meter.read()
+        runner.meter.read()
     return {
         "ours": statistics.median(ours),
         "bare": statistics.median(bare),
         "requests": len(requests),
-        "bytes": int(rig.sizes[requests.items].sum()),
-        "server_memory": max(peak_memory(server.daemon.process.pid) for server in rig.servers),
+        "bytes": int(lab.sizes[requests.items].sum()),
+        "server_memory": max(peak_memory(server.daemon.process.pid) for server in lab.servers),
     }
 
 
 def stock(folder):
     """veth links at MTU 1500 with default socket buffers; a process for each user and each server."""
     OpenVSwitch.widen_sockets = lambda self: None
-    bench, lanes = start_lab(folder, ["emulation.mtu=1500"], all_veth=True)
-    start_peers(bench.rig, bench.rig.fabric.servers, "stock_server")
-    clients = start_peers(bench.rig, bench.rig.fabric.users, "stock_client")
+    runner, lanes = start_lab(folder, ["emulation.mtu=1500"], all_veth=True)
+    start_peers(runner.lab, runner.lab.fabric.servers, "stock_server")
+    clients = start_peers(runner.lab, runner.lab.fabric.users, "stock_client")
     start = time.perf_counter()
     for client, lane in zip(clients, lanes, strict=True):
         json.dump(lane, client.stdin)
@@ -116,23 +116,23 @@ def stock(folder):
 
 
 def rule_times(folder):
-    rig = start_lab(folder, [])[0].rig
-    steering, times = rig.steering, {}
+    lab = start_lab(folder, [])[0].lab
+    redirects, times = lab.redirects, {}
     (plain := Path(folder, "plain")).write_text(
         f"#!/bin/sh\nexec '{sys.executable}' -m {PEER[2]} plain_controller\n"
     )
     plain.chmod(0o755)
     for name, manager in (("ours", ""), ("plain", str(plain))):
         os.environ["CELLCACHE_RYU_MANAGER"] = manager
-        rig.controller.stop()
-        rig.controller.start()
-        rig.controller.await_listening()
-        rig.confirmed()
+        lab.controller.stop()
+        lab.controller.start()
+        lab.controller.await_listening()
+        lab.confirmed()
         rounds = []
         for _ in range(3):
-            rig.steer(rig.steerer.without_caches())
+            lab.install_redirects(lab.redirect_planner.without_caches())
             start = time.perf_counter()
-            times["rules"] = rig.steer(steering)
+            times["rules"] = lab.install_redirects(redirects)
             rounds.append(time.perf_counter() - start)
         times[name] = statistics.median(rounds)
     return times
@@ -165,7 +165,7 @@ def tree_memory(pid):
 
 
 def replay():
-    both, slow = sealed("ours_and_ceiling", ROUNDS), sealed("stock")
+    both, slow = isolated("ours_and_ceiling", ROUNDS), isolated("stock")
     rate = {
         name: both["requests"] / seconds
         for name, seconds in (("ours", both["ours"]), ("bare", both["bare"]), ("stock", slow))
@@ -185,7 +185,7 @@ def replay():
 
 
 def bulk():
-    both = sealed("ours_and_ceiling", ROUNDS, *TRUE_SIZE)
+    both = isolated("ours_and_ceiling", ROUNDS, *TRUE_SIZE)
     ours, bare = (both["bytes"] * 8e-9 / both[name] for name in ("ours", "bare"))
     yield "10-20 MB items, against the ceiling", f"{ours:.2f} Gbit/s", f"{bare:.2f}", f"{ours / bare:.0%}"
     larger = [
@@ -194,7 +194,7 @@ def bulk():
         "workload.requests=30",
         "cache.capacity=200MB",
     ]
-    memory = sealed("ours_and_ceiling", "1", *TRUE_SIZE, *larger)["server_memory"], both["server_memory"]
+    memory = isolated("ours_and_ceiling", "1", *TRUE_SIZE, *larger)["server_memory"], both["server_memory"]
     yield (
         "largest server's memory, items 10x larger",
         *(f"{each / 1e6:.0f} MB" for each in memory),
@@ -203,7 +203,7 @@ def bulk():
 
 
 def rules():
-    times = sealed("rule_times")
+    times = isolated("rule_times")
     yield (
         f"{times['rules']:,} rules, against an object each",
         f"{times['ours']:.1f} s",

@@ -1,14 +1,14 @@
-"""Failures, repairs and re-placements. Each returns when the network has taken it in."""
+"""Carries out failures, repairs and re-placements on the running lab."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from typing import Any
 
-from testbed.lab.deploy.fill_caches import Stock
+from testbed.lab.deploy.fill_caches import Deployment
 from testbed.lab.network import wiring
 from testbed.lab.processes.daemons import LabError, run_tool
-from testbed.lab.running_network import SEVERED, RunningNetwork
+from testbed.lab.running_network import UNREACHABLE, RunningNetwork
 from testbed.model.network import Network
 from testbed.model.plan import Plan
 from testbed.model.settings import Event
@@ -28,21 +28,21 @@ def target_of(event: Event) -> str:
 
 
 class EventInjector:
-    def __init__(self, rig: RunningNetwork, stock: Stock, planner: Planner) -> None:
-        self._rig, self._stock, self.planner = rig, stock, planner
+    def __init__(self, lab: RunningNetwork, deployment: Deployment, planner: Planner) -> None:
+        self._lab, self._deployment, self.planner = lab, deployment, planner
 
     def apply(self, event: Event) -> dict[str, Any]:
-        """Returns figures for the event's record."""
-        rig, network = self._rig, self._rig.instance.network
+        """Return once the switches have confirmed the event's rules, with figures for its record."""
+        lab, network = self._lab, self._lab.instance.network
         if event.action == "replace":
             assert event.scheme is not None
-            self.require_origin(rig.live_caches, "a re-placement")
-            return {"rules_changed": self._stock.change_to(self.planner(event.scheme))}
-        before = rig.controller.ask()
+            self.require_origin(lab.live_caches, "a re-placement")
+            return {"rules_changed": self._deployment.change_to(self.planner(event.scheme))}
+        before = lab.controller.ask()
         if event.action == "controller-restart":
-            rig.controller.stop()
-            rig.controller.start()
-            rig.controller.await_listening()
+            lab.controller.stop()
+            lab.controller.start()
+            lab.controller.await_listening()
             before["sent"] = 0
         elif event.link is not None:
             self._set_link(link_number(network, event.link), event.action == "link-up")
@@ -50,62 +50,61 @@ class EventInjector:
             station = network.stations.index(str(event.station))
             if event.action == "switch-reconnect":
                 self._reconnect(
-                    rig.fabric.switches[network.source_nodes[station]].name, before["connections"]
+                    lab.fabric.switches[network.source_nodes[station]].name, before["connections"]
                 )
             else:
                 self._set_cache(station, event.action == "cache-up")
-        sent = rig.confirmed()["sent"] - before["sent"]
+        sent = lab.confirmed()["sent"] - before["sent"]
         return {"rules_changed": sent}
 
     def _set_link(self, number: int, up: bool) -> None:
-        down = self._rig.down_links
+        down = self._lab.down_links
         if up == (number in down):
             down.symmetric_difference_update({number})
-            self._set_port(self._rig.fabric.links[number][0], up)
+            self._set_port(self._lab.fabric.links[number][0], up)
 
     def _set_cache(self, station: int, up: bool) -> None:
-        rig = self._rig
-        if up != (station in rig.down_caches):
+        lab = self._lab
+        if up != (station in lab.down_caches):
             return
-        server, port = rig.servers[station], wiring.far_end(rig.fabric.servers[station].defaultIntf())
+        server, port = lab.servers[station], wiring.far_end(lab.fabric.servers[station].defaultIntf())
         if not up:
             # The controller is not told: it learns of the death from the switch's port.
-            rig.down_caches.add(station)
+            lab.down_caches.add(station)
             server.stop()
             self._set_port(port, False)
             return
         self.require_origin([station], "refilling a cache")
-        rig.steer(
-            rig.steering
-        )  # marks the cache as withdrawn, so that nothing is sent to it while it is empty
+        # This marks the cache as withdrawn, so that nothing is sent to it while it is empty.
+        lab.install_redirects(lab.redirects)
         server.start()
         self._set_port(port, True)
         server.await_ready()
-        self._stock.restock([station], rig.steering)
-        rig.down_caches.remove(station)
-        rig.steer(rig.steering)
+        self._deployment.refill([station], lab.redirects)
+        lab.down_caches.remove(station)
+        lab.install_redirects(lab.redirects)
 
     def _set_port(self, end: Any, up: bool) -> None:
         """Only a switch's end goes down: a host would lose its routes and ARP entries."""
-        rig = self._rig
-        run_tool(["ip", "link", "set", end.name, "up" if up else "down"], rig.supervisor.start_timeout)
+        lab = self._lab
+        run_tool(["ip", "link", "set", end.name, "up" if up else "down"], lab.supervisor.start_timeout)
         ports = [
             list(wiring.port_of(each))
             for each in (end, wiring.far_end(end))
-            if each.node in rig.fabric.switches
+            if each.node in lab.fabric.switches
         ]
-        rig.confirmed(lambda status: any(port in status["down"] for port in ports) != up)
+        lab.confirmed(lambda status: any(port in status["down"] for port in ports) != up)
 
     def _reconnect(self, switch: str, connections: int) -> None:
         """As after a reboot: the switch comes back with empty tables."""
-        self._rig.ovs.tool(["ovs-ofctl", "-O", "OpenFlow13", "del-flows", switch])
-        self._rig.ovs.tool(["ovs-appctl", "bridge/reconnect", switch])
-        self._rig.confirmed(lambda status: status["connections"] > connections)
+        self._lab.ovs.tool(["ovs-ofctl", "-O", "OpenFlow13", "del-flows", switch])
+        self._lab.ovs.tool(["ovs-appctl", "bridge/reconnect", switch])
+        self._lab.confirmed(lambda status: status["connections"] > connections)
 
     def require_origin(self, stations: list[int], what: str) -> None:
-        network = self._rig.network_now()
+        network = self._lab.current_network()
         for station in stations:
-            if network.hops[station, -1] >= SEVERED:
+            if network.hops[station, -1] >= UNREACHABLE:
                 name = network.stations[station]
                 raise LabError(
                     f"{what} needs the origin, and station {name!r} is cut off: bring the link up first"

@@ -11,18 +11,18 @@ from testbed.cache.journal import Kind
 from testbed.coding.codes import make_code
 from testbed.lab.measure.meter import Reading
 from testbed.lab.network.hosts import PACKET_HEADER, SYN_OPTIONS
-from testbed.lab.running_network import SEVERED
+from testbed.lab.running_network import UNREACHABLE
 from testbed.model.arrays import Floats, Ints
 from testbed.model.instance import Instance
 from testbed.model.network import Network
 from testbed.model.outcome import LinkLedger, Transfers
 
-# The columns of `Books.links`, named as in LinkLedger.
+# The columns of `TrafficAccount.links`, named as in LinkLedger.
 COUNTED, PACKETS, PAYLOAD, CODING, HTTP, PACKET_HEADERS, RETRANSMITTED = range(7)
 
 
 @dataclass(frozen=True)
-class Books:
+class TrafficAccount:
     delivered: Transfers
     links: Floats  # link x (forward, back) x column, in bytes as sent
     moved_bytes: float  # true-size, that filled caches
@@ -31,7 +31,7 @@ class Books:
     detour_byte_hops: float
 
 
-def account_traffic(instance: Instance, network: Network, sizes: Ints, reading: Reading) -> Books:
+def account_traffic(instance: Instance, network: Network, sizes: Ints, reading: Reading) -> TrafficAccount:
     """`network` has the paths in use, and `sizes` are the items' as sent."""
     rows, whole, count = reading.rows, instance.scenario.coding.chunks, len(network.stations) + 1
     kind, items, payload = rows["kind"], rows["item"], rows["payload"]
@@ -64,11 +64,11 @@ def account_traffic(instance: Instance, network: Network, sizes: Ints, reading: 
         true_bytes[order],
     )
     moved = by_pair(np.where(np.isin(kind, (Kind.FILL, Kind.FILL_SHARE)), true_bytes, 0))[:-1]
-    detours = np.where(network.hops < SEVERED, network.hops - instance.network.hops, 0)
+    detours = np.where(network.hops < UNREACHABLE, network.hops - instance.network.hops, 0)
     detour = float((delivered.traffic(count - 1) * detours).sum())
     extra_chunks = int(chunks[kind[chunked] == Kind.EXTRA].sum())
     moved_byte_hops = float((moved * instance.network.hops).sum())
-    return Books(delivered, links, float(moved.sum()), moved_byte_hops, extra_chunks, detour)
+    return TrafficAccount(delivered, links, float(moved.sum()), moved_byte_hops, extra_chunks, detour)
 
 
 def _frame_bytes(instance: Instance, sizes: Ints) -> Ints:

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from testbed.lab.deploy.events import EventInjector, target_of
-from testbed.lab.deploy.fill_caches import Stock
+from testbed.lab.deploy.fill_caches import Deployment
 from testbed.lab.measure import ledgers
 from testbed.lab.measure.meter import Meter, Reading
 from testbed.lab.measure.pacing import LoadWatch, due_times
 from testbed.lab.measure.replay import WRONG_BYTES, Replay, RequestLog
 from testbed.lab.measure.validation import Findings, mismatches, rows_of
-from testbed.lab.running_network import SEVERED, RunningNetwork
+from testbed.lab.running_network import UNREACHABLE, RunningNetwork
 from testbed.model.arrays import Ints
 from testbed.model.demand import Requests
 from testbed.model.outcome import Measurement, Outcome, Transfers
@@ -28,11 +28,11 @@ from testbed.simulation.predict import predict
 
 
 @dataclass(frozen=True)
-class _Stretch:
+class _Phase:
     """The requests from one event to the next. The meter is read between two, with nothing in flight."""
 
     predicted: Transfers
-    books: ledgers.Books
+    account: ledgers.TrafficAccount
     radio_bytes: int
     seconds: float
 
@@ -40,39 +40,39 @@ class _Stretch:
 class MeasuredReplay:
     def __init__(
         self,
-        rig: RunningNetwork,
-        stock: Stock,
+        lab: RunningNetwork,
+        deployment: Deployment,
         meter: Meter,
-        disturber: EventInjector,
+        injector: EventInjector,
         requests: Requests,
         fresh: bool,
     ) -> None:
-        assert stock.plan is not None
-        self._rig, self._stock, self._meter, self._disturber = rig, stock, meter, disturber
-        self._instance, self._requests, self._plan = rig.instance, requests, stock.plan
+        assert deployment.plan is not None
+        self._lab, self._deployment, self._meter, self._injector = lab, deployment, meter, injector
+        self._instance, self._requests, self._plan = lab.instance, requests, deployment.plan
         self._log = RequestLog.empty(len(requests))
-        self._due = due_times(rig.instance.scenario, requests) if fresh else None
-        self._findings = Findings(rig.instance, requests)
+        self._due = due_times(lab.instance.scenario, requests) if fresh else None
+        self._findings = Findings(lab.instance, requests)
         self._records: list[dict[str, Any]] = []
         self._peaks: dict[int, int] = {}
         self._order = np.empty(0, np.int64)  # in which the deciding caches saw the requests
         self._stranded = self._repairs = 0
-        self._as_simulated = fresh and rig.healthy  # online caches are in the state that the simulator has
+        self._as_simulated = fresh and lab.healthy  # online caches are in the state that the simulator has
 
     def run(self, events: Sequence[Event], fill_byte_hops: float, details: dict[str, Any]) -> Outcome:
-        rig, count = self._rig, len(self._requests)
+        lab, count = self._lab, len(self._requests)
         cuts = sorted({0, *(event.at for event in events), count})
-        self._disturbed = bool(events) or not rig.healthy
+        self._disturbed = bool(events) or not lab.healthy
         self._pacing: dict[str, Any] = {}
-        stretches = [
-            self._stretch(range(start, stop), [event for event in events if event.at == start])
+        phases = [
+            self._phase(range(start, stop), [event for event in events if event.at == start])
             for start, stop in pairwise(cuts)
         ]
         self._audit_stores()
         network, log = self._instance.network, self._log
-        links = np.sum([each.books.links for each in stretches], axis=0)
+        links = np.sum([each.account.links for each in phases], axis=0)
         coding = {
-            "extra_chunks": sum(each.books.extra_chunks for each in stretches),
+            "extra_chunks": sum(each.account.extra_chunks for each in phases),
             "repairs": self._repairs,
         }
         details = details | {"coding": details.get("coding", {}) | coding, "pacing": self._pacing}
@@ -82,13 +82,13 @@ class MeasuredReplay:
         if events:
             details["events"] = self._records
         measurement = Measurement(
-            scale=rig.scale,
-            delivered=_joined([each.books.delivered for each in stretches]),
+            scale=lab.scale,
+            delivered=_joined([each.account.delivered for each in phases]),
             links=ledgers.link_ledgers(links),
-            wire_byte_hops=ledgers.byte_hops(network, links[:, :, ledgers.COUNTED]) / rig.scale,
-            radio_wire_bytes=sum(each.radio_bytes for each in stretches) / rig.scale,
+            wire_byte_hops=ledgers.byte_hops(network, links[:, :, ledgers.COUNTED]) / lab.scale,
+            radio_wire_bytes=sum(each.radio_bytes for each in phases) / lab.scale,
             radio_payload_bytes=log.received,
-            coding_byte_hops=ledgers.byte_hops(network, links[:, :, ledgers.CODING]) / rig.scale,
+            coding_byte_hops=ledgers.byte_hops(network, links[:, :, ledgers.CODING]) / lab.scale,
             fill_byte_hops=fill_byte_hops,
             latencies=log.latencies,
             succeeded=log.succeeded,
@@ -96,58 +96,58 @@ class MeasuredReplay:
             problems=self._findings.problems,
             warnings=self._warnings(),
             details=details,
-            detour_byte_hops=sum(each.books.detour_byte_hops for each in stretches),
-            moved_byte_hops=sum(each.books.moved_byte_hops for each in stretches),
+            detour_byte_hops=sum(each.account.detour_byte_hops for each in phases),
+            moved_byte_hops=sum(each.account.moved_byte_hops for each in phases),
             stranded=self._stranded,
         )
-        predicted = _joined([each.predicted for each in stretches])
-        return Outcome(self._plan, predicted, sum(each.seconds for each in stretches), measurement)
+        predicted = _joined([each.predicted for each in phases])
+        return Outcome(self._plan, predicted, sum(each.seconds for each in phases), measurement)
 
-    def _stretch(self, span: range, events: list[Event]) -> _Stretch:
-        rig, old_plan, requests = self._rig, self._stock.plan, self._requests
+    def _phase(self, span: range, events: list[Event]) -> _Phase:
+        lab, old_plan, requests = self._lab, self._deployment.plan, self._requests
         assert old_plan is not None
         for scheme in filter(None, (event.scheme for event in events)):
-            self._disturber.planner(scheme)  # solved now, and not on the clock
+            self._injector.planner(scheme)  # solved now, and not on the clock
         stranded = self._without_path(span)
         records, moments = [], [-math.inf]
 
-        def disturb() -> None:
+        def inject() -> None:
             for event in events:
                 moments.append(time.monotonic())
-                figures = self._disturber.apply(event)
+                figures = self._injector.apply(event)
                 records.append(
                     {"at": event.at, "action": event.action, "target": target_of(event), **figures}
                 )
                 moments.append(time.monotonic())
-                rig.progress.say(
+                lab.progress.say(
                     f"{self._plan.name}: at request {event.at:,}, {event.action} {target_of(event)}"
                 )
-            rig.ovs.await_datapath()
+            lab.ovs.await_datapath()
             moments.append(time.monotonic())
 
         lanes = old_plan.caches(requests) if isinstance(old_plan, OnlinePlan) else requests.stations
         replay = Replay(
-            rig, f"{self._plan.name}: replaying", requests, lanes, self._due, self._log, self._disturbed
+            lab, f"{self._plan.name}: replaying", requests, lanes, self._due, self._log, self._disturbed
         )
-        watch = LoadWatch(rig.ovs.daemon)
-        seconds = replay.run(span, disturb if events else None)
+        watch = LoadWatch(lab.ovs.daemon)
+        seconds = replay.run(span, inject if events else None)
         if not self._pacing.get("machine_limited"):
             self._pacing = watch.verdict(
                 None if self._due is None else self._log.lags[span.start : span.stop]
             )
         reading = self._meter.read()
         self._as_simulated = self._as_simulated and not events
-        books = ledgers.account_traffic(self._instance, rig.network_now(), rig.sizes, reading)
-        stretch = _Stretch(self._predict(span, reading), books, reading.radio_bytes, seconds)
-        self._validate(span, stretch, reading, moments[-1], np.union1d(stranded, self._without_path(span)))
+        account = ledgers.account_traffic(self._instance, lab.current_network(), lab.sizes, reading)
+        phase = _Phase(self._predict(span, reading), account, reading.radio_bytes, seconds)
+        self._validate(span, phase, reading, moments[-1], np.union1d(stranded, self._without_path(span)))
         if events:
-            self._cost_events(span, stretch, records, moments[1:-1], old_plan)
+            self._cost_events(span, phase, records, moments[1:-1], old_plan)
         else:
-            self._findings.links(books.links)
-        return stretch
+            self._findings.links(account.links)
+        return phase
 
     def _predict(self, span: range, reading: Reading) -> Transfers:
-        plan = self._stock.plan
+        plan = self._deployment.plan
         assert plan is not None
         numbers = np.arange(span.start, span.stop)
         if isinstance(plan, StaticPlan):
@@ -164,7 +164,7 @@ class MeasuredReplay:
         )
 
     def _validate(
-        self, span: range, stretch: _Stretch, reading: Reading, calm_since: float, stranded: Ints
+        self, span: range, phase: _Phase, reading: Reading, calm_since: float, stranded: Ints
     ) -> None:
         """Every body is always checked. Sources are checked wherever the plan is what should be happening."""
         log, part = self._log, slice(span.start, span.stop)
@@ -172,9 +172,9 @@ class MeasuredReplay:
         corrupt = [number for number, error in log.errors.items() if error == WRONG_BYTES]
         excused = np.isin(failed, stranded) & ~np.isin(failed, corrupt)
         self._stranded += int(excused.sum())
-        self._findings.failures(failed[~excused], log.errors, stretch.predicted)
+        self._findings.failures(failed[~excused], log.errors, phase.predicted)
         checked = np.zeros(len(self._requests), dtype=bool)
-        if self._rig.healthy and (self._stock.contents is not None or self._as_simulated):
+        if self._lab.healthy and (self._deployment.contents is not None or self._as_simulated):
             checked[part] = log.started[part] > calm_since
         self._findings.faults(
             [
@@ -184,24 +184,22 @@ class MeasuredReplay:
             ]
         )
         self._repairs += len(reading.faults)
-        wrong = mismatches(
-            self._instance, stretch.predicted, stretch.books.delivered, checked & log.succeeded
-        )
-        self._findings.misdelivered(wrong, stretch.predicted, stretch.books.delivered)
+        wrong = mismatches(self._instance, phase.predicted, phase.account.delivered, checked & log.succeeded)
+        self._findings.misdelivered(wrong, phase.predicted, phase.account.delivered)
         for station, peak in reading.peaks.items():
             self._peaks[station] = max(peak, self._peaks.get(station, 0))
 
     def _without_path(self, span: range) -> Ints:
         """The requests that can reach neither the origin nor a whole copy that the plan lets them use."""
-        rig, contents = self._rig, self._stock.contents
-        if not rig.down_links:
+        lab, contents = self._lab, self._deployment.contents
+        if not lab.down_links:
             return np.empty(0, np.int64)
-        reachable = rig.network_now().hops < SEVERED
+        reachable = lab.current_network().hops < UNREACHABLE
         requests = self._requests.take(slice(span.start, span.stop))
         stranded = ~reachable[requests.stations, -1]
         if contents is not None:
             whole = self._instance.scenario.coding.chunks
-            for holder in rig.live_caches:
+            for holder in lab.live_caches:
                 usable = (
                     reachable[requests.stations, holder]
                     if contents.collaborative
@@ -213,12 +211,12 @@ class MeasuredReplay:
     def _cost_events(
         self,
         span: range,
-        stretch: _Stretch,
+        phase: _Phase,
         records: list[dict[str, Any]],
         moments: list[float],
         old_plan: Plan,
     ) -> None:
-        """Events at one request share a stretch, whose costs go to the last of them."""
+        """Events at one request share a phase, whose costs go to the last of them."""
         network, part = self._instance.network, slice(span.start, span.stop)
         started = self._log.started[part]
         ended = started + self._log.latencies[part]
@@ -226,19 +224,19 @@ class MeasuredReplay:
             caught = (started <= absorbed) & (ended >= begun)
             record["recovery_seconds"] = float(ended[caught].max(initial=absorbed) - begun)
         joules = JOULES_A_BYTE * self._instance.scenario.energy.hop
-        links = stretch.books.links
-        planned = self._byte_hops(stretch.predicted, self._log.succeeded[stretch.predicted.requests])
+        links = phase.account.links
+        planned = self._byte_hops(phase.predicted, self._log.succeeded[phase.predicted.requests])
         carried = links[:, :, ledgers.COUNTED] - links[:, :, ledgers.CODING : ledgers.RETRANSMITTED].sum(
             axis=2
         )
-        extra = ledgers.byte_hops(network, carried) / self._rig.scale - planned
+        extra = ledgers.byte_hops(network, carried) / self._lab.scale - planned
         records[-1].update(retries=int(self._log.retries[part].sum()), extra_energy_j=extra * joules)
-        moved = stretch.books.moved_byte_hops
-        if stretch.books.moved_bytes or self._stock.plan is not old_plan:
-            records[-1].update(moved_bytes=round(stretch.books.moved_bytes), moved_energy_j=moved * joules)
-        if self._stock.plan is not old_plan and self._stock.plan is not None:
+        moved = phase.account.moved_byte_hops
+        if phase.account.moved_bytes or self._deployment.plan is not old_plan:
+            records[-1].update(moved_bytes=round(phase.account.moved_bytes), moved_energy_j=moved * joules)
+        if self._deployment.plan is not old_plan and self._deployment.plan is not None:
             before, after = (
-                self._byte_hops(predict(self._instance, plan)) for plan in (old_plan, self._stock.plan)
+                self._byte_hops(predict(self._instance, plan)) for plan in (old_plan, self._deployment.plan)
             )
             saving = (before - after) / len(self._instance.workload.requests)
             records[-1]["payback_requests"] = math.ceil(moved / saving) if saving > 0 else None
@@ -251,11 +249,11 @@ class MeasuredReplay:
 
     def _audit_stores(self) -> None:
         """Finds a missing item even if nobody asked for it."""
-        rig, contents = self._rig, self._stock.contents
+        lab, contents = self._lab, self._deployment.contents
         if contents is not None:
-            stores = rig.for_each(rig.live_caches, lambda station: rig.servers[station].ask("store"))
-            for station, store in zip(rig.live_caches, stores, strict=True):
-                self._findings.holdings(station, contents.held[station], store["chunks"])
+            stores = lab.for_each(lab.live_caches, lambda station: lab.servers[station].ask("store"))
+            for station, store in zip(lab.live_caches, stores, strict=True):
+                self._findings.entries(station, contents.held[station], store["chunks"])
 
     def _warnings(self) -> list[str]:
         warnings = []
@@ -264,7 +262,7 @@ class MeasuredReplay:
                 f"{self._stranded:,} requests failed because their station had no path to the item"
             )
         # An unshaped closed loop runs as fast as the machine can by design.
-        if self._pacing["machine_limited"] and (self._due is not None or self._rig.shaper.links):
+        if self._pacing["machine_limited"] and (self._due is not None or self._lab.shaper.links):
             warnings.append(
                 f"the machine, not the emulated network, limited this replay ({self._pacing['cause']}), "
                 "so its latencies mislead; lower emulation.rate, speed or scale"

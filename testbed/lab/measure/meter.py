@@ -43,8 +43,8 @@ class Reading:
 
 
 class Meter:
-    def __init__(self, rig: RunningNetwork) -> None:
-        self._rig, fabric = rig, rig.fabric
+    def __init__(self, lab: RunningNetwork) -> None:
+        self._lab, fabric = lab, lab.fabric
         hosts = [*enumerate(fabric.users), *enumerate(fabric.servers)]
         self._stations = {int(ipaddress.IPv4Address(host.IP())): number for number, host in hosts}
         self._users = [int(ipaddress.IPv4Address(user.IP())) for user in fabric.users]
@@ -52,9 +52,9 @@ class Meter:
 
     def read(self) -> Reading:
         """Call it when no traffic flows."""
-        rig = self._rig
-        sources = [number for number, server in enumerate(rig.servers) if server.daemon is not None]
-        logs = rig.for_each(sources, self._log)
+        lab = self._lab
+        sources = [number for number, server in enumerate(lab.servers) if server.daemon is not None]
+        logs = lab.for_each(sources, self._log)
         links, radio = self._settled_counters()
         reading = Reading(
             links - self._links,
@@ -76,7 +76,7 @@ class Meter:
         return reading
 
     def _log(self, source: int) -> tuple[np.ndarray, dict[str, Any]]:
-        server = self._rig.servers[source]
+        server = self._lab.servers[source]
         totals = server.ask("totals")
         logged = np.frombuffer(server.ask("rows"), _LOGGED)
         rows = np.empty(len(logged), _ROW)
@@ -98,18 +98,18 @@ class Meter:
         raise LabError("the port counters never settle: something else is sending through the lab")
 
     def _counters(self) -> tuple[Ints, int]:
-        rig = self._rig
-        rig.ovs.flush_datapath()
-        rig.controller.ask("counters")
-        counters = rig.confirmed()["counters"]
+        lab = self._lab
+        lab.ovs.flush_datapath()
+        lab.controller.ask("counters")
+        counters = lab.confirmed()["counters"]
 
         def at(end: Any) -> list[int]:
             switch, port = wiring.port_of(end)
             return list(counters[str(switch)][str(port)])
 
         # Each direction is read where it arrives, but the origin is a host, with no port of its own.
-        *trunks, (gateway, _) = rig.fabric.links
+        *trunks, (gateway, _) = lab.fabric.links
         links = [[at(target)[_RECEIVED], at(source)[_RECEIVED]] for source, target in trunks]
         links.append([at(gateway)[_SENT], at(gateway)[_RECEIVED]])
-        radios = [at(wiring.far_end(user.defaultIntf())) for user in rig.fabric.users]
+        radios = [at(wiring.far_end(user.defaultIntf())) for user in lab.fabric.users]
         return np.array(links, np.int64), sum(port[_RECEIVED][0] + port[_SENT][0] for port in radios)

@@ -1,4 +1,4 @@
-"""The users: one process that opens each socket on its station's user host, and checks every byte."""
+"""Plays all the users from one process. It opens each socket on its user's host, and checks every byte."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ _TICK = 0.2
 
 @dataclass
 class RequestLog:
-    """For each request. Times are on the monotonic clock."""
+    """What became of each request. Times are on the monotonic clock."""
 
     started: Floats  # when it was due
     lags: NDArray[np.float32]  # how much later it was sent
@@ -52,15 +52,16 @@ class RequestLog:
 
 
 class Replay:
-    """Sends one stretch of the requests.
+    """Sends one phase of the requests.
 
-    In a closed loop each lane has one request in flight, in order. A lane is the cache that decides, so an
-    online cache sees exactly the simulator's sequence. In an open loop each request leaves when it is `due`.
+    In a closed loop each lane has one request in flight, in order. A lane holds the requests that go to one
+    cache, so an online cache sees exactly the simulator's sequence. In an open loop each request leaves when
+    it is `due`.
     """
 
     def __init__(
         self,
-        rig: RunningNetwork,
+        lab: RunningNetwork,
         task: str,
         requests: Requests,
         lanes: Indices,
@@ -68,12 +69,12 @@ class Replay:
         log: RequestLog,
         disturbed: bool,
     ) -> None:
-        self._rig, self._task, self._lanes, self._due, self.log = rig, task, lanes, due, log
+        self._lab, self._task, self._lanes, self._due, self.log = lab, task, lanes, due, log
         self._disturbed = disturbed
         self.stations = requests.stations.data
         self.items = requests.items.data
-        self.sizes, self._true_sizes = rig.sizes.data, rig.instance.workload.sizes.data
-        self._sockets: list[list[BareSocket]] = [[] for _ in rig.fabric.users]
+        self.sizes, self._true_sizes = lab.sizes.data, lab.instance.workload.sizes.data
+        self._sockets: list[list[BareSocket]] = [[] for _ in lab.fabric.users]
 
     def run(self, span: range, meanwhile: Callable[[], None] | None = None) -> float:
         """Returns the seconds that the requests took. `meanwhile` runs in a thread once they flow."""
@@ -87,7 +88,7 @@ class Replay:
                     sockets.pop().close()
 
     async def _run(self, span: range, meanwhile: Callable[[], None] | None) -> float:
-        self.client = Client(2 * self._rig.patience)  # longer than a cache waits for its own sources
+        self.client = Client(2 * self._lab.transfer_timeout)  # longer than a cache waits for its own sources
         self._loop = loop = self.client.loop
         self._over: asyncio.Future[float] = loop.create_future()
         loop.set_exception_handler(self._abandon)
@@ -104,8 +105,8 @@ class Replay:
                 done, waiting = await asyncio.wait(waiting, timeout=_TICK)
                 for each in done:
                     each.result()
-                self._rig.supervisor.check()
-                self._rig.progress.update(self._task, self.log.finished, len(self.items))
+                self._lab.supervisor.check()
+                self._lab.progress.update(self._task, self.log.finished, len(self.items))
             return self._over.result() - start
         finally:
             self.client.close()
@@ -142,7 +143,7 @@ class Replay:
 
     def socket_at(self, station: int) -> BareSocket:
         if not (sockets := self._sockets[station]):
-            with self._rig.namespaces[self._rig.fabric.users[station]].entered():
+            with self._lab.namespaces[self._lab.fabric.users[station]].entered():
                 sockets.extend(new_socket() for _ in range(_SOCKETS_AT_ONCE))
         return sockets.pop()
 
@@ -152,8 +153,8 @@ class Replay:
             log.succeeded[number] = True
             log.received += self._true_sizes[request.item]
         else:
-            if now - request.sent > self._rig.supervisor.timeout:
-                self._rig.check_health()
+            if now - request.sent > self._lab.supervisor.timeout:
+                self._lab.check_health()
             if (tries := int(log.retries[number]) + 1) < self._tries(error):
                 log.retries[number] = tries
                 self._loop.call_later(_FIRST_PAUSE * 2**tries, request.send)

@@ -83,7 +83,7 @@ class Findings:
 
         self._add(dict.fromkeys(map(line, faults)), len(faults), "faults that caches reported")
 
-    def holdings(self, station: int, planned: Floats, listed: list[list[int]]) -> None:
+    def entries(self, station: int, planned: Floats, listed: list[list[int]]) -> None:
         held = np.zeros(len(planned))
         for item, count in listed:
             held[item] = count

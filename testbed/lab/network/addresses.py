@@ -7,7 +7,9 @@ import socket
 from controller.routes import PREFIX
 
 MAX_ITEMS = PREFIX.num_addresses // 2 - 1
-GATEWAY, GATEWAY_MAC = "10.127.255.254", "02:00:0a:7f:ff:fe"  # no host has these: the switch rewrites the MAC
+FIRST_ITEM = 1  # the offset of item 0
+# Hosts route the prefix through this gateway. No host has its address, since the switch rewrites the MAC.
+GATEWAY = PREFIX.network_address - 2
 _BASE = int(PREFIX.network_address)
 
 
@@ -16,8 +18,8 @@ def dotted(offset: int) -> str:
 
 
 def item_address(item: int) -> str:
-    """Fixed, whatever the placement."""
-    return dotted(item + 1)
+    """An item's address is the same under every placement."""
+    return dotted(FIRST_ITEM + item)
 
 
 class ShareAddresses:
@@ -27,4 +29,4 @@ class ShareAddresses:
         self._offsets: dict[tuple[int, int], int] = {}
 
     def offset(self, item: int, holder: int) -> int:
-        return self._offsets.setdefault((item, holder), MAX_ITEMS + 1 + len(self._offsets))
+        return self._offsets.setdefault((item, holder), FIRST_ITEM + MAX_ITEMS + len(self._offsets))

@@ -8,12 +8,12 @@ from typing import Any
 
 from controller.routes import PREFIX
 from testbed.lab.network import wiring
-from testbed.lab.network.addresses import GATEWAY, GATEWAY_MAC
+from testbed.lab.network.addresses import GATEWAY
 from testbed.lab.network.fabric import Fabric
 from testbed.lab.network.namespaces import Namespace
 
 PACKET_HEADER = 66  # Ethernet 14, IP 20, TCP 20 and its timestamps 12
-SYN_OPTIONS = 8  # more than that on a connection's first packet each way
+SYN_OPTIONS = 8  # A connection's first packet in each direction is this much longer.
 
 _SETTINGS = {
     "ipv4/tcp_timestamps": "1",
@@ -33,7 +33,7 @@ _WINDOW = 1 << 19  # ample without delay, and keeps bulk transfers from flooding
 
 
 def silence_ipv6(devices: Iterable[str] = ("all", "default")) -> None:
-    """Its announcements would show in the counters."""
+    """IPv6's announcements would show in the port counters."""
     for device in devices:
         _write(f"ipv6/conf/{device}/disable_ipv6", "1")
 
@@ -49,7 +49,7 @@ def configure_hosts(fabric: Fabric, namespaces: dict[Any, Namespace], delayed: b
             if not delayed:
                 _write("ipv4/tcp_rmem", f"4096 {_WINDOW // 4} {_WINDOW}")
         commands = [
-            f"neigh replace {GATEWAY} lladdr {GATEWAY_MAC} dev {device}",
+            f"neigh replace {GATEWAY} lladdr {wiring.mac_of(GATEWAY)} dev {device}",
             f"route replace {PREFIX} via {GATEWAY} dev {device} onlink src {host.IP()}",
         ]
         if host in fabric.servers:

@@ -1,4 +1,4 @@
-"""Open vSwitch: the lab's own two daemons, and the commands that the lab gives to any."""
+"""Starts the lab's own Open vSwitch daemons, and runs the tools that talk to Open vSwitch."""
 
 from __future__ import annotations
 
@@ -91,11 +91,11 @@ class OpenVSwitch:
         self.tool(command, self._supervisor.start_timeout)
 
     def flush_datapath(self) -> None:
-        """With no traffic flowing: credit every counter now, and drop the flows cached from earlier rules."""
+        """Update the counters, and drop the flows cached from earlier rules. No traffic may flow."""
         self.tool(["ovs-appctl", "revalidator/purge"], self._supervisor.start_timeout)
 
     def await_datapath(self) -> None:
-        """With traffic flowing: a barrier confirms the tables, but cached flows follow a round later."""
+        """Wait until the datapath's cached flows follow the tables. A barrier confirms only the tables."""
         for _ in range(2):
             self.tool(["ovs-appctl", "revalidator/wait"], self._supervisor.start_timeout)
 

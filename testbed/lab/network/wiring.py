@@ -46,7 +46,7 @@ def lay_out(
 
     def add_host(name: str, role: int, number: int, switch: str) -> None:
         address = ipaddress.IPv4Address(10 << 24 | role << 16 | number)
-        net.addHost(name, ip=f"{address}/9", mac="02:00:" + address.packed.hex(":"))
+        net.addHost(name, ip=f"{address}/9", mac=mac_of(address))
         net.addLink(name, switch)
 
     for number, station, user, cache in zip(numbers, stations, names.users, names.caches, strict=True):
@@ -56,6 +56,10 @@ def lay_out(
     for link in backhaul.links:
         net.addLink(names.switches[link.source], names.switches[link.target], hops=link.hops, **options(link))
     return names
+
+
+def mac_of(address: ipaddress.IPv4Address) -> str:
+    return "02:00:" + address.packed.hex(":")
 
 
 def linked(hosts: Sequence[Any]) -> list[Any]:
@@ -94,7 +98,7 @@ def routes_document(switches: Sequence[Any], hosts: Sequence[Any]) -> dict[str, 
 
 
 def prepare_hosts(hosts: Sequence[Any]) -> None:
-    """Static ARP, since nothing floods; and checksums in software, which the userspace datapath needs."""
+    """Set static ARP, since nothing floods. Turn checksum offload off, or the userspace datapath hangs."""
     for host in hosts:
         device = host.defaultIntf().name
         others = [other for other in hosts if other is not host]

@@ -45,7 +45,7 @@ class Server:
         self._supervisor.wait_for(self.daemon, answers, self._supervisor.start_timeout)
 
     def ask(self, command: str, *, bounded: bool = True, **arguments: Any) -> Any:
-        """Give an admin command. One that is not `bounded` in time needs a caller that watches for a hang."""
+        """Give an admin command. If it is not `bounded` by a timeout, the caller must watch for a hang."""
         daemon, seconds = self.daemon, self._supervisor.timeout + (3 if command == "totals" else 0)
         if daemon is None:
             raise LabError(f"{self._title} is down")

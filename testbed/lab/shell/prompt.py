@@ -1,4 +1,4 @@
-"""Mininet's command line, with the lab's verbs added."""
+"""Mininet's command line, with the lab's commands added."""
 
 from __future__ import annotations
 
@@ -17,10 +17,10 @@ from mininet.cli import CLI
 from testbed.errors import CellcacheError, InputError, suggestion
 from testbed.lab.processes.daemons import LabError
 from testbed.lab.scheme_runner import SchemeRunner
-from testbed.lab.shell.verbs import Lines, Verbs
+from testbed.lab.shell.commands import Commands, Lines
 from testbed.model.plan import Plan
 
-_VERBS = ("stations", "address", "fetch", "store", "rules", "replay", "energy", "scheme", "at", "capture")
+_COMMANDS = ("stations", "address", "fetch", "store", "rules", "replay", "energy", "scheme", "at", "capture")
 _EVENTS = {
     "cache": "cache STATION down|up: kill a station's cache, or bring it back and refill it",
     "link": "link NODE NODE down|up: cut a link, or restore it",
@@ -34,19 +34,23 @@ class Prompt(CLI):
     readlineInited = True  # or Mininet writes a history file into root's home
 
     def __init__(
-        self, bench: SchemeRunner, verbs: Verbs, script: tuple[Path, str] | None, clear: Callable[[], None]
+        self,
+        runner: SchemeRunner,
+        commands: Commands,
+        script: tuple[Path, str] | None,
+        clear: Callable[[], None],
     ) -> None:
-        self._bench, self._script, self._clear = bench, script, clear
-        self._actions: dict[str, Callable[..., Lines]] = {name: getattr(verbs, name) for name in _VERBS}
+        self._runner, self._script, self._clear = runner, script, clear
+        self._actions: dict[str, Callable[..., Lines]] = {name: getattr(commands, name) for name in _COMMANDS}
         self._usage = {name: str(action.__doc__) for name, action in self._actions.items()} | _EVENTS
-        self._actions.update({name: partial(verbs.disturb, name) for name in _EVENTS})
+        self._actions.update({name: partial(commands.inject, name) for name in _EVENTS})
         if script is None and sys.stdin.isatty():
-            super().__init__(bench.rig.fabric.net)
+            super().__init__(runner.lab.fabric.net)
             return
         # A host's command is sent whatever is ready on standard input, which must not be the next line.
         with open(os.pipe()[0]) as silent:
             self._script = script or (Path("standard input"), sys.stdin.read())
-            super().__init__(bench.rig.fabric.net, stdin=silent)
+            super().__init__(runner.lab.fabric.net, stdin=silent)
 
     def run(self) -> None:
         if self._script is None:
@@ -89,7 +93,7 @@ class Prompt(CLI):
             if self._script is not None:
                 raise
             print(error)
-            self._bench.rig.supervisor.check()  # a dead daemon ends the lab
+            self._runner.lab.supervisor.check()  # a dead daemon ends the lab
             return None
 
     def do_help(self, line: str) -> None:
@@ -115,17 +119,17 @@ class Prompt(CLI):
         print(*lines, sep="\n", flush=True)
 
 
-def converse(
-    bench: SchemeRunner, plan: Plan, script: tuple[Path, str] | None, clear: Callable[[], None]
+def run_prompt(
+    runner: SchemeRunner, plan: Plan, script: tuple[Path, str] | None, clear: Callable[[], None]
 ) -> bool:
     """Returns whether everything that was measured agreed with the plan."""
     for handler in log.lg.handlers:
         handler.setStream(sys.stdout)
     log.setLogLevel("output")
-    bench.shared = True
-    verbs = Verbs(bench, plan)
+    runner.has_other_traffic = True
+    commands = Commands(runner, plan)
     clear()
-    Prompt(bench, verbs, script, clear)
-    bench.stop_captures()
+    Prompt(runner, commands, script, clear)
+    runner.stop_captures()
     sys.stdout.flush()
-    return verbs.valid
+    return commands.valid

@@ -35,7 +35,9 @@ def assert_nothing_left(run):
     assert not list(run.temporary.iterdir())
 
 
-@pytest.mark.parametrize("phase", ["-m testbed.lab.sealed", "ovs-vswitchd", "mininet:u2", "testbed.cache"])
+@pytest.mark.parametrize(
+    "phase", ["-m testbed.lab.main_process", "ovs-vswitchd", "mininet:u2", "testbed.cache"]
+)
 def test_kill_while_the_lab_comes_up(tmp_path, phase):
     with Run(tmp_path, "--scheme=lru") as run:
         run.pid(phase)

@@ -1,4 +1,4 @@
-"""What the prompt's own verbs do. Each takes its words, and yields the lines to print."""
+"""What the prompt's own commands do. Each takes its words, and yields the lines to print."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from controller.routes import PREFIX
 from testbed.formatting import counted, quantity
 from testbed.inputs.labels import Labels
 from testbed.inputs.units import format_size
@@ -30,9 +31,9 @@ _LISTED = 20
 EVENT_FORMS = "cache STATION down|up, link NODE NODE down|up, reconnect STATION, restart, or scheme NAME"
 
 
-class Verbs:
-    def __init__(self, bench: SchemeRunner, plan: Plan) -> None:
-        self._bench, self._rig, self._instance = bench, bench.rig, bench.rig.instance
+class Commands:
+    def __init__(self, runner: SchemeRunner, plan: Plan) -> None:
+        self._runner, self._lab, self._instance = runner, runner.lab, runner.lab.instance
         self._network = network = self._instance.network
         self._items = Labels(self._instance.workload.items, "item")
         self._scheduled = list(self._instance.scenario.events)
@@ -40,20 +41,20 @@ class Verbs:
         self.valid = True
         self._labels = {
             switch.name: label
-            for switch, label in zip(self._rig.fabric.switches, network.backhaul.nodes, strict=True)
+            for switch, label in zip(self._lab.fabric.switches, network.backhaul.nodes, strict=True)
         }
-        bench.load(plan)
+        runner.load(plan)
 
     def stations(self) -> Lines:
         """stations: each station's label, with its switch, user and cache as Mininet names them"""
-        fabric = self._rig.fabric
+        fabric = self._lab.fabric
         for number, label in enumerate(self._network.stations):
             nodes = (
                 fabric.switches[self._network.source_nodes[number]],
                 fabric.users[number],
                 fabric.servers[number],
             )
-            state = ", down" if number in self._rig.down_caches else ""
+            state = ", down" if number in self._lab.down_caches else ""
             switch, user, cache = (node.name for node in nodes)
             yield f"{label!r}: switch {switch}, user {user}, cache {cache} (X-Source {number}{state})"
         yield f"the origin hangs from {self._network.gateway!r} (X-Source {len(self._network.stations)})"
@@ -68,7 +69,7 @@ class Verbs:
         asked = Requests(
             np.array([self._station(station)], np.int32), np.array([self._items.number(item)], np.int32)
         )
-        outcome = self._bench.replay(asked, fresh=False)
+        outcome = self._runner.replay(asked, fresh=False)
         result, seen = self._describe(asked, outcome), outcome.measurement
         assert seen is not None
         for source, target, size in zip(
@@ -82,7 +83,7 @@ class Verbs:
 
     def store(self, station: str) -> Lines:
         """store STATION: what the station's cache holds"""
-        store = self._rig.servers[self._station(station)].ask("store")
+        store = self._lab.servers[self._station(station)].ask("store")
         used = format_size(store["used"])
         whole, held = self._instance.scenario.coding.chunks, sorted(store["chunks"])
         yield f"{counted(len(held), 'item')}, {used} of {format_size(store['capacity'])}"
@@ -95,16 +96,16 @@ class Verbs:
 
     def rules(self, station: str, item: str | None = None) -> Lines:
         """rules STATION [ITEM]: the redirection rules in the station's switch"""
-        switch = self._rig.fabric.switches[self._network.source_nodes[self._station(station)]]
+        switch = self._lab.fabric.switches[self._network.source_nodes[self._station(station)]]
         flows = [
             line[line.index("n_packets=") :]
-            for line in self._rig.ovs.flows(switch.name).splitlines()
+            for line in self._lab.ovs.flows(switch.name).splitlines()
             if "eth_dst," in line
         ]
         if item is not None:
             own = [line for line in flows if f"nw_dst={item_address(self._items.number(item))} " in line]
-            flows = own or [line for line in flows if "/9 " in line and "in_port=1," in line]
-        servers = {server.MAC(): number for number, server in enumerate(self._rig.fabric.servers)}
+            flows = own or [line for line in flows if f"{PREFIX} " in line and "in_port=1," in line]
+        servers = {server.MAC(): number for number, server in enumerate(self._lab.fabric.servers)}
         for line in flows[:_LISTED]:
             source = next((number for mac, number in servers.items() if mac in line), None)
             yield line + ("" if source is None else f"  # {source_name(self._instance, source)}")
@@ -116,11 +117,11 @@ class Verbs:
         requests = self._instance.workload.requests.take(slice(None if count is None else _number(count, 1)))
         if late := [event.at for event in self._scheduled if event.at >= len(requests)]:
             raise LabError(f"an event is scheduled at request {late[0]}, and this replay has {len(requests)}")
-        plan, events, self._scheduled = self._bench.stock.plan, self._scheduled, []
+        plan, events, self._scheduled = self._runner.deployment.plan, self._scheduled, []
         assert plan is not None
-        if isinstance(plan, OnlinePlan) and self._rig.healthy:
-            self._bench.load(plan)  # earlier requests have moved the caches on from their warm state
-        result = self._describe(requests, self._bench.replay(requests, events))
+        if isinstance(plan, OnlinePlan) and self._lab.healthy:
+            self._runner.load(plan)  # earlier requests have moved the caches on from their warm state
+        result = self._describe(requests, self._runner.replay(requests, events))
         self._replays.append((plan.name, result))
         shares = ", ".join(f"{name} {share:.1%}" for name, share in result["shares"].items())
         counts = ", ".join(f"{result[name]:,} {name}" for name in ("requests", "failed", "retries"))
@@ -146,14 +147,14 @@ class Verbs:
 
     def scheme(self, name: str) -> Lines:
         """scheme NAME: refill the caches and change the rules for another scheme"""
-        plan = self._bench.disturber.planner(name)
-        self._bench.disturber.require_origin(self._rig.live_caches, "filling the caches")
-        self._bench.load(plan)
+        plan = self._runner.injector.planner(name)
+        self._runner.injector.require_origin(self._lab.live_caches, "filling the caches")
+        self._runner.load(plan)
         yield f"the scheme is now {name}"
 
-    def disturb(self, *words: str) -> Lines:
+    def inject(self, *words: str) -> Lines:
         event = self._event(0, words)
-        figures = self._bench.disturber.apply(event)
+        figures = self._runner.injector.apply(event)
         yield f"{event.action} {target_of(event)}: {figures['rules_changed']:,} rules changed"
 
     def at(self, number: str, *words: str) -> Lines:
@@ -164,20 +165,20 @@ class Verbs:
     def capture(self, *words: str) -> Lines:
         """capture STATION | NODE NODE | stop: save a radio or backhaul link's packets for Wireshark"""
         if words == ("stop",):
-            self._bench.stop_captures()
+            self._runner.stop_captures()
             yield "captures stopped"
             return
         if len(words) == 1:
-            user = self._rig.fabric.users[self._station(words[0])]
+            user = self._lab.fabric.users[self._station(words[0])]
             end, name = far_end(user.defaultIntf()), user.name
         elif len(words) == 2:
             number = link_number(self._network, (self._node(words[0]), self._node(words[1])))
-            end, name = self._rig.fabric.links[number][0], self._bench.link_name(number)
+            end, name = self._lab.fabric.links[number][0], self._runner.link_name(number)
         else:
             raise LabError("usage: capture STATION, capture NODE NODE, or capture stop")
         require_tcpdump()
-        paths = (self._bench.folder / "captures" / f"{name}-{copy}.pcap" for copy in itertools.count(1))
-        self._bench.capture(end, path := next(path for path in paths if not path.exists()))
+        paths = (self._runner.folder / "captures" / f"{name}-{copy}.pcap" for copy in itertools.count(1))
+        self._runner.capture(end, path := next(path for path in paths if not path.exists()))
         yield f"capturing to {path}"
 
     def _event(self, at: int, words: tuple[str, ...]) -> Event:
@@ -192,7 +193,7 @@ class Verbs:
             case ("restart",):
                 return Event(at, "controller-restart")
             case ("scheme", name):
-                self._bench.disturber.planner(name)
+                self._runner.injector.planner(name)
                 return Event(at, "replace", scheme=name)
         raise LabError(f"an event is {EVENT_FORMS}")
 
@@ -208,7 +209,7 @@ class Verbs:
     def _path(self, source: int, target: int) -> str:
         steps = [
             (self._network.links[link], forward)
-            for link, forward in self._rig.network_now().path(source, target)
+            for link, forward in self._lab.current_network().path(source, target)
         ]
         nodes = [link.source if forward else link.target for link, forward in steps]
         hops = sum(link.hops for link, _ in steps)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class _Caller(Progress):
-    """The command that started this lab."""
+    """Passes progress, and requests for plans, to the command that started this lab."""
 
     def __init__(self, channel: Connection) -> None:
         self._channel, self._lock = channel, threading.Lock()
@@ -52,29 +52,29 @@ def _serve(channel: Connection, caller: _Caller) -> None:
 
     instance, folder, interactive, working_folder = channel.recv()
     os.chdir(working_folder)
-    bench, versions = assemble(instance, folder, caller, caller.plan, all_veth=interactive)
+    runner, versions = assemble(instance, folder, caller, caller.plan, all_veth=interactive)
     caller.send("result", versions)
     while True:
         command, plan, script = channel.recv()
         if command == "measure":
-            caller.send("result", bench.measure(plan))
+            caller.send("result", runner.measure(plan))
         else:
-            from testbed.lab.shell.prompt import converse
+            from testbed.lab.shell.prompt import run_prompt
 
-            caller.send("result", converse(bench, plan, script, lambda: caller.ask("clear")))
+            caller.send("result", run_prompt(runner, plan, script, lambda: caller.ask("clear")))
 
 
-def _end_with(lifeline: int) -> None:
-    """The pipe closes however the command ends, `kill -9` included."""
-    os.read(lifeline, 1)
+def _end_with(parent_pipe: int) -> None:
+    """Exit when the pipe from the command closes, which it does however the command ends."""
+    os.read(parent_pipe, 1)
     os._exit(0)
 
 
 def main() -> None:
-    lifeline, descriptor = map(int, sys.argv[1:])
-    for each in (lifeline, descriptor):
+    parent_pipe, descriptor = map(int, sys.argv[1:])
+    for each in (parent_pipe, descriptor):
         os.set_inheritable(each, False)
-    threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
+    threading.Thread(target=_end_with, args=(parent_pipe,), daemon=True).start()
     channel = Connection(descriptor)
     caller = _Caller(channel)
     try:
