@@ -48,7 +48,7 @@ def round_to_chunks(problem: Problem, placement: Placement, chunks: int) -> Plac
 
 
 def _repriced(problem: Problem, placement: Placement, counts: Ints, chunks: int) -> Placement:
-    new = priced(problem, placement.scheme, counts / chunks, placement.collaborative)
+    new = priced(problem, placement.scheme, counts / chunks, placement.collaborative, copy=False)
     return replace(placement, stored=new.stored, byte_hops=new.byte_hops, reward=new.reward)
 
 
@@ -135,7 +135,7 @@ def _fill_greedily(problem: Problem, counts: Ints, stations: list[int], chunks: 
     """
     rooms = [_room(problem, counts, station, chunks) for station in stations]
     savings = _savings(problem, counts, stations, chunks)
-    demand = _demand(problem)
+    demand, costs, order = _demand(problem), problem.costs, problem.source_order
     while True:
         for row, room in enumerate(rooms):
             savings[row, problem.sizes > min(room, np.iinfo(np.int64).max)] = 0
@@ -148,7 +148,7 @@ def _fill_greedily(problem: Problem, counts: Ints, stations: list[int], chunks: 
             if size > rooms[row]:
                 savings[row, item] = 0
                 continue
-            saving, run = _next_chunks(problem, counts[:, item], demand[:, item], stations[row], chunks)
+            saving, run = _next_chunks(costs, order, counts[:, item], demand[:, item], stations[row], chunks)
             if saving > 0 and saving >= (-shortlist[0][0] if shortlist else cutoff):
                 added = min(run, rooms[row] // size)
                 counts[stations[row], item] += added
@@ -171,13 +171,13 @@ def _best_cells(savings: Floats) -> tuple[list[tuple[float, int, int]], float]:
 
 
 def _next_chunks(
-    problem: Problem, held: Ints, demand: Floats, station: int, chunks: int
+    costs: Floats, order: Ints, held: Ints, demand: Floats, station: int, chunks: int
 ) -> tuple[float, int]:
     """What one more chunk of an item at `station` saves for each byte, and how many in a row save that."""
     users = np.arange(len(held))
-    reach = np.append(held, chunks)[problem.source_order].cumsum(axis=1)
+    reach = np.append(held, chunks)[order].cumsum(axis=1)
     last = (reach >= chunks).argmax(axis=1)
-    saved = demand * (problem.costs[users, problem.source_order[users, last]] - problem.costs[:, station])
+    saved = demand * (costs[users, order[users, last]] - costs[:, station])
     helped = saved > 0
     nearer = np.where(last > 0, reach[users, last - 1], 0)
     return float(saved[helped].sum()), chunks - int(nearer[helped].max(initial=0))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +11,11 @@ from testbed.model.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Column K of `hops` and `rewards` is the origin."""
+    """Column K of `hops` and `rewards` is the origin.
+
+    Users may edit the arrays in place, so nothing that follows from them is cached. Read `costs` and
+    `source_order` once, outside a loop.
+    """
 
     rates: Floats  # K x N
     sizes: Ints  # N, bytes
@@ -22,15 +25,20 @@ class Problem:
     items: tuple[str, ...]
     rewards: Floats | None = None  # K x (K + 1), for each request; when set, the objective
 
-    @cached_property
+    @property
     def costs(self) -> Floats:
         """K x (K + 1): what a unit of demand pays at each source. A station's own cache costs 0."""
         if self.rewards is None:
             return self.hops
         return np.diagonal(self.rewards)[:, None] - self.rewards
 
-    @cached_property
+    @property
     def source_order(self) -> Ints:
-        """K x (K + 1): each station's sources, best first. Ties go to itself, fewer hops, a lower number."""
-        others = 1 - np.eye(len(self.hops), len(self.hops) + 1)
-        return np.lexsort((self.hops, others, self.costs), axis=1)
+        """K x (K + 1): `sources_of` for every station."""
+        return np.array([self.sources_of(station) for station in range(len(self.hops))])
+
+    def sources_of(self, station: int) -> Ints:
+        """A station's sources, cheapest first. Ties go to itself, then fewer hops, then a lower number."""
+        hops = self.hops[station]
+        costs = hops if self.rewards is None else self.rewards[station, station] - self.rewards[station]
+        return np.lexsort((hops, np.arange(len(hops)) != station, costs))

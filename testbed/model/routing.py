@@ -36,7 +36,7 @@ def station_shares(
     wanted: Ints = np.arange(len(problem.sizes))
     missing = np.full(len(wanted), float(whole))
     items, sources, parts = [], [], []
-    for source in problem.source_order[station] if collaborative else (station, origin):
+    for source in problem.sources_of(station) if collaborative else (station, origin):
         taken = missing if source == origin else np.minimum(missing, stored[source, wanted])
         used = taken > 0
         items.append(wanted[used])

@@ -23,7 +23,7 @@ def build_result(search: Search, with_ratio: bool, interrupted: bool) -> Placeme
         _fill_greedily(search)
     prices, seconds = _shadow_prices(search), time.monotonic() - search.started
     stored = np.array(search.best.parts.T, dtype=np.float64, order="C")
-    placement = priced(problem, search.scheme, stored, search.collaborative)
+    placement = priced(problem, search.scheme, stored, search.collaborative, copy=False)
 
     cost, scale = placement.byte_hops, objective.empty_cost
     if search.full_reward is not None and placement.reward is not None:

@@ -59,7 +59,7 @@ def run_solver(
 
 def empty_caches(problem: Problem, scheme: str, collaborative: bool) -> Placement:
     """The placement of the scheme `none`. It is optimal for every scheme when the origin costs nothing."""
-    empty = priced(problem, scheme, np.zeros(problem.rates.shape), collaborative)
+    empty = priced(problem, scheme, np.zeros(problem.rates.shape), collaborative, copy=False)
     return replace(
         empty,
         status="optimal",

@@ -47,8 +47,14 @@ def verify(problem: Problem, stored: ArrayLike) -> Floats:
     return parts
 
 
-def priced(problem: Problem, scheme: str, stored: ArrayLike, collaborative: bool = True) -> Placement:
-    """A verified placement with its byte_hops and, if the problem has rewards, its reward."""
+def priced(
+    problem: Problem, scheme: str, stored: ArrayLike, collaborative: bool = True, *, copy: bool = True
+) -> Placement:
+    """A verified placement with its byte_hops and, if the problem has rewards, its reward.
+
+    It keeps a copy of `stored`, so that later edits cannot leave it with another array's cost. A caller that
+    will not touch the array again may turn `copy` off.
+    """
     parts = verify(problem, stored)
     byte_hops = reward = 0.0
     for station in range(len(problem.stations)):
@@ -59,7 +65,7 @@ def priced(problem: Problem, scheme: str, stored: ArrayLike, collaborative: bool
             reward += np.sum(requests * problem.rewards[station, shares.sources])
     return Placement(
         scheme,
-        parts,
+        parts.copy() if copy else parts,
         float(byte_hops),
         collaborative=collaborative,
         reward=None if problem.rewards is None else float(reward),
@@ -68,4 +74,4 @@ def priced(problem: Problem, scheme: str, stored: ArrayLike, collaborative: bool
 
 def evaluate(problem: Problem, stored: ArrayLike, collaborative: bool = True) -> float:
     """The byte_hops of a feasible placement."""
-    return priced(problem, "custom", stored, collaborative).byte_hops
+    return priced(problem, "custom", stored, collaborative, copy=False).byte_hops

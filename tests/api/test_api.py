@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from testbed import api
+from tests.placement.reference import awkward_problem, brute_force, cost_and_bound, plain_cost
 
 GOOD = {"rates": [[1, 2], [3, 4]], "sizes": [5, 6], "capacities": 6, "hops": [[0, 2, 9], [2, 0, 9]]}
 
@@ -66,3 +67,47 @@ def test_an_entry_point_is_a_scheme(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     placement = api.solve(api.make_problem(**GOOD), "diagonal")
     assert (placement.scheme, placement.byte_hops, placement.bound) == ("diagonal", 54, None)
+
+
+def test_hops_edited_in_place_change_who_serves():
+    problem, stored = api.make_problem(**GOOD), [[1, 0], [0, 1]]
+    assert api.evaluate(problem, stored).byte_hops == (2 * 6 + 3 * 5) * 2
+    problem.hops[0, 1] = 50  # now further than the origin
+    assert api.evaluate(problem, stored).byte_hops == 2 * 6 * 9 + 3 * 5 * 2
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("name", ["rates", "sizes", "capacities", "hops", "rewards"])
+def test_any_array_may_be_edited_between_solves(name, seed):
+    def draw(seed):
+        base = awkward_problem(seed, 3, 3, wild=False)
+        rewards = 20 - base.hops if name == "rewards" else None
+        return api.make_problem(base.rates, base.sizes, base.capacities, base.hops, rewards=rewards)
+
+    problem = draw(seed)
+    api.solve(problem, gap=0)
+    getattr(problem, name)[:] = getattr(draw(seed + 100), name)
+    placement = api.solve(problem, gap=0)
+    assert cost_and_bound(problem, placement)[0] == pytest.approx(brute_force(problem), abs=1e-9)
+    assert plain_cost(problem, placement.stored) == pytest.approx(brute_force(problem), abs=1e-9)
+
+
+def test_an_edit_that_spoils_a_problem_is_refused():
+    problem = api.make_problem(**GOOD, rewards=[[5, 3, 1], [3, 5, 1]])
+    problem.rewards[0, 1] = 9
+    with pytest.raises(api.InputError, match="earns more from a peer"):
+        api.evaluate(problem, np.eye(2))
+
+
+def test_a_placement_keeps_the_array_that_it_was_priced_for():
+    stored = np.eye(2)
+    placement = api.evaluate(api.make_problem(**GOOD), stored)
+    stored[:] = 0
+    assert (placement.stored.tolist(), placement.byte_hops) == ([[1, 0], [0, 1]], 54)
+
+
+def test_loaded_problems_share_no_arrays():
+    first, second = (api.load_problem(overrides=["workload.items=10"]) for _ in range(2))
+    for name in ("rates", "sizes", "capacities", "hops"):
+        getattr(first, name)[:] *= 2
+        assert np.array_equal(getattr(first, name), 2 * getattr(second, name))
