@@ -65,10 +65,14 @@ def _shadow_prices(search: Search) -> Floats | None:
 
 def _early_stop_warning(search: Search) -> str:
     reached = f"{search.scheme} stopped early, at most {search.gap / search.best.cost:.3%} from the optimum"
+    if backend := search.backend_without_bound:
+        return f"{reached}: PuLP cannot tell what {backend} proved; for a proof, use the solver HiGHS"
     if search.settings.time_limit is not None and search.seconds_left <= 0:
         return f"{reached}: the time limit passed"
     if search.effort_is_capped:
         return f"{reached}: this instance is hard; set solver.gap or solver.time_limit to search on"
     if search.seconds_left <= 0:
         return f"{reached}: epsilon is not certified; raise solver.epsilon, or set solver.time_limit"
+    if search.settings.backend.lower() != "highs":
+        return f"{reached}: {search.settings.backend} proved no more; try the solver HiGHS"
     return f"{reached}: it can prove no more in floating point"

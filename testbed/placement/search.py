@@ -41,6 +41,7 @@ class Search:
         self.promises_gap = True  # False for heuristics such as greedy
         self.collaborative = True
         self.effort_is_capped = False  # True when the scheme gives up on a hard instance unless told not to
+        self.backend_without_bound: str | None = None  # the exact search's solver, if it can prove nothing
         self.deadline = self.started + (math.inf if settings.time_limit is None else settings.time_limit)
         self._target_gap: Callable[[], float] = lambda: 0.0
         # The reward if every request were served by its own station; the cost is what is lost of it.

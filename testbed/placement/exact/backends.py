@@ -4,31 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import highspy
 import numpy as np
 import pulp
 
-from testbed.errors import CellcacheError, InputError, suggestion
+from testbed.errors import InputError, suggestion
 from testbed.model.arrays import Floats
 from testbed.placement.exact import highs
-from testbed.placement.exact.pulp_model import PulpModel
+from testbed.placement.exact.outside_solvers import solve_outside
+from testbed.placement.exact.pulp_model import Limits, PulpModel
 from testbed.placement.objective import Held
 
 # Is told of new copies (or None) and a lower bound on the core, as soon as either is known.
 Report = Callable[[Held | None, float], None]
-
-
-@dataclass(frozen=True)
-class Limits:
-    """A solver stops at whichever of these it reaches first."""
-
-    gap: float  # absolute
-    target: float  # a cost that is good enough
-    seconds: float
-    nodes: int | None
 
 
 def backend_name(name: str) -> str:
@@ -37,7 +27,8 @@ def backend_name(name: str) -> str:
         return "HiGHS"
     known = {solver.lower(): solver for solver in pulp.listSolvers()}
     wanted = name.lower()
-    spellings = (wanted, f"{wanted}_cmd", f"pulp_{wanted}_cmd", f"{wanted}_py")
+    # A Python interface goes before a command, because it can tell us the bound that was proved.
+    spellings = (wanted, f"{wanted}_py", f"{wanted}_cmd", f"pulp_{wanted}_cmd")
     candidates = [known[spelling] for spelling in spellings if spelling in known]
     for candidate in candidates:
         if pulp.getSolver(candidate, msg=False).available():
@@ -52,31 +43,8 @@ def solve_mip(mip: PulpModel, backend: str, start: Held, limits: Limits, report:
     """The best copies found, if any. `start` is the incumbent's copies."""
     if backend == "HiGHS":
         return _solve_in_highs(mip, mip.values_for(start), limits, report)
-    return _solve_outside(mip, backend, mip.values_for(start), limits, report)
-
-
-def _solve_outside(
-    mip: PulpModel, backend: str, values: Floats, limits: Limits, report: Report
-) -> Held | None:
-    for variable, value in zip(mip.copies + mip.misses, values.tolist(), strict=True):
-        variable.setInitialValue(value)
-    timed = {} if math.isinf(limits.seconds) else {"timeLimit": math.ceil(limits.seconds)}
-    solver = pulp.getSolver(backend, msg=False, **timed)
-    # Not every solver takes a gap as an argument, but those that do all read it from here.
-    solver.optionsDict.update(gapRel=0.0, gapAbs=limits.gap * mip.scale)
-    if limits.nodes is not None:
-        solver.optionsDict["maxNodes"] = limits.nodes
-    try:
-        mip.program.solve(solver)
-    except pulp.PulpSolverError as error:
-        raise CellcacheError(f"the solver {backend} failed: {error}") from None
-    if mip.program.sol_status not in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible):
-        return None
-    copies = np.array([(copy.varValue or 0) > 0.5 for copy in mip.copies])
-    # PuLP passes on no bound, and some solvers call whatever they hold at a time limit optimal.
-    proven = mip.program.sol_status == pulp.LpSolutionOptimal
-    proven &= mip.program.solutionTime < 0.9 * limits.seconds
-    report(copies, mip.unscaled(mip.program.objective.value()) - limits.gap if proven else -math.inf)
+    copies, bound = solve_outside(mip, backend, mip.values_for(start), limits)
+    report(copies, bound)
     return copies
 
 

@@ -12,8 +12,9 @@ import numpy as np
 
 from testbed.model.arrays import Floats, Ints
 from testbed.placement.decomposition.item_subproblems import ItemSubproblems, LagrangianSolution
-from testbed.placement.exact.backends import Limits, backend_name, solve_mip
-from testbed.placement.exact.pulp_model import PulpModel
+from testbed.placement.exact.backends import backend_name, solve_mip
+from testbed.placement.exact.outside_solvers import can_prove
+from testbed.placement.exact.pulp_model import Limits, PulpModel
 from testbed.placement.exact.radius_model import RadiusModel, radius_model
 from testbed.placement.heuristics.block_descent import block_descent
 from testbed.placement.objective import Held
@@ -30,6 +31,8 @@ def exact_search(
     search: Search, subproblems: ItemSubproblems, relaxed: LagrangianSolution, bounded: bool
 ) -> None:
     """Solve ever larger cores until the goal is met. If `bounded`, give up after a fixed amount of work."""
+    if (backend := backend_name(search.settings.backend)) != "HiGHS" and not can_prove(backend):
+        search.backend_without_bound = backend
     penalties = subproblems.penalties(relaxed, search.best.cost - relaxed.bound)
     chosen, core, stalled = relaxed.parts > 0, FIRST_CORE, False
     while not search.done and not (bounded and core > BOUNDED_CORE):

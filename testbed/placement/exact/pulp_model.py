@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 import pulp
 
@@ -12,6 +14,16 @@ from testbed.placement.objective import Held
 COST_SCALE = 1e6  # what the incumbent's cost becomes, so that a solver's absolute tolerances are harmless
 
 
+@dataclass(frozen=True)
+class Limits:
+    """A solver stops at whichever of these it reaches first."""
+
+    gap: float  # absolute
+    target: float  # a cost that is good enough
+    seconds: float
+    nodes: int | None
+
+
 class PulpModel:
     """Solvers satisfy a row only to a tolerance, so callers must check that the copies fit."""
 
@@ -20,7 +32,7 @@ class PulpModel:
         self.program = program = pulp.LpProblem("placement", pulp.LpMinimize)
         self.copies = [program.add_variable(f"w{n}", cat=pulp.LpBinary) for n in range(len(model.items))]
         self.misses = [program.add_variable(f"m{n}", 0, 1) for n in range(len(model.miss_costs))]
-        costs = np.concatenate([model.copy_costs, model.miss_costs]) * self.scale
+        self.costs = costs = np.concatenate([model.copy_costs, model.miss_costs]) * self.scale
         program += pulp.LpAffineExpression(zip(self.copies + self.misses, costs.tolist(), strict=True))
         for miss, ball in zip(self.misses, model.balls.tolil().rows, strict=True):
             program += pulp.LpAffineExpression([(miss, 1), *((self.copies[n], 1) for n in ball)]) >= 1
