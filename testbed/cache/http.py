@@ -11,16 +11,19 @@ import httptools
 from testbed.cache.listener import Listener, Stream
 from testbed.cache.messages import Answer, Request, Response, plain
 from testbed.cache.poller import BareSocket
+from testbed.cache.refusals import MALFORMED, head_refusal, method_refusal
 
 MAX_HEAD = 16_384
 PIECE = 1 << 18
+_CONTINUE = b"HTTP/1.1 100 Continue\r\n\r\n"
 
 
 class HttpStream(Stream):
     """Reads no further while it owes an answer, so a client's backlog stays in the client."""
 
     _target = _body = b""
-    _unparsed = 0
+    _version = ""  # set once the head is complete; any later field is a trailer
+    _unparsed = 0  # bytes received since the last complete request
     _task: asyncio.Task[None] | None = None
 
     def __init__(
@@ -35,21 +38,29 @@ class HttpStream(Stream):
         self._handler, self._limit = handler, MAX_HEAD + max_body
         self._parser: Any = httptools.HttpRequestParser(self)
         self._headers: dict[bytes, bytes] = {}
-        self._queue: list[Request | bytes] = []  # bytes are a last word, which ends the connection
+        # Bytes are sent as they are, and then end the connection, unless they are _CONTINUE.
+        self._queue: list[Request | bytes] = []
 
     def wants_more(self) -> bool:
         return self._task is None
 
     def feed(self, data: bytes) -> None:
-        self._unparsed += len(data)
-        try:
-            self._parser.feed_data(data)
-        except httptools.HttpParserUpgrade:
-            self._parser = httptools.HttpRequestParser(self)  # an upgrade may be declined by ignoring it
-        except httptools.HttpParserError:
-            self._refuse(400, b"malformed request\n")
+        rest = data
+        while rest:
+            self._unparsed += len(rest)
+            try:
+                self._parser.feed_data(rest)
+                break
+            except httptools.HttpParserUpgrade as upgrade:
+                # An upgrade is declined by ignoring it. The parser has stopped at the end of that request.
+                self._parser, rest = httptools.HttpRequestParser(self), rest[upgrade.args[0] :]
+            except httptools.HttpParserError as error:
+                unknown_method = isinstance(error, httptools.HttpParserInvalidMethodError)
+                self._refuse(*method_refusal(rest) if unknown_method else MALFORMED)
+                break
         if self._unparsed > self._limit:
-            self._refuse(413 if self._body else 431, b"the request is too large\n")
+            status = 413 if self._body else 414 if len(self._target) > MAX_HEAD // 2 else 431
+            self._refuse(status, b"the request is too large\n")
         if not data:
             self._queue.append(b"")
         self._advance()
@@ -71,7 +82,17 @@ class HttpStream(Stream):
         self._target += part
 
     def on_header(self, name: bytes, value: bytes) -> None:
-        self._headers[name.lower()] = value
+        if not self._version:
+            name, value, headers = name.lower(), value.rstrip(), self._headers
+            headers[name] = b"%b, %b" % (headers[name], value) if name in headers else value
+
+    def on_headers_complete(self) -> None:
+        self._version = version = self._parser.get_http_version()
+        headers = self._headers
+        if refusal := head_refusal(version, headers):
+            self._refuse(*refusal)
+        elif b"expect" in headers and headers[b"expect"].lower() == b"100-continue" and version == "1.1":
+            self._queue.append(_CONTINUE)
 
     def on_body(self, part: bytes) -> None:
         self._body += part
@@ -85,7 +106,11 @@ class HttpStream(Stream):
         if sum(map(len, parts)) > self._limit:
             return
         parser = self._parser
-        keep_alive = parser.should_keep_alive() and parser.get_http_version() == "1.1"
+        keep_alive = parser.should_keep_alive() and self._version == "1.1"
+        if keep_alive and parser.should_upgrade():
+            # The parser skips the content of such a request, which must not be read as the next request.
+            has_content = self._headers.keys() & {b"content-length", b"transfer-encoding"}
+            keep_alive = not has_content and parser.get_method() != b"CONNECT"
         self._queue.append(
             Request(
                 parser.get_method(),
@@ -97,17 +122,19 @@ class HttpStream(Stream):
                 self.socket,
             )
         )
-        self._target, self._headers, self._body, self._unparsed = b"", {}, b"", 0
+        self._target, self._headers, self._body, self._version, self._unparsed = b"", {}, b"", "", 0
 
     def _refuse(self, status: int, cause: bytes) -> None:
-        self._queue.append(plain(status, cause).head(keep_alive=False) + cause)
+        """Answer the request that is being read, and then close."""
+        is_head = self._target and self._parser.get_method() == b"HEAD"
+        self._queue.append(plain(status, cause).head(keep_alive=False) + (b"" if is_head else cause))
 
     def _advance(self) -> None:
         while self._queue and self._task is None and not self.ended:
             request = self._queue.pop(0)
             if isinstance(request, bytes):
                 self.overhead += len(request)
-                self.write(request, last=True)
+                self.write(request, last=request is not _CONTINUE)
             elif isinstance(answer := self._handler(request), Response) and (
                 answer.stop <= answer.body.ready and answer.stop - answer.start <= PIECE
             ):

@@ -12,17 +12,20 @@ from testbed.cache.bodies import Body, Generated, Literal, Stored
 from testbed.cache.chunks import held_frames
 from testbed.cache.client import Fetch
 from testbed.cache.journal import FILLING, UNNUMBERED, Kind
-from testbed.cache.messages import Answer, Request, Response, plain
+from testbed.cache.messages import TEXT, Answer, Request, Response, plain
 from testbed.cache.node import Node
-from testbed.cache.ranges import selection
+from testbed.cache.ranges import failed_precondition, selection
 from testbed.cache.rebuild import Rebuild, Share
 from testbed.cache.store import Entry
 from testbed.simulation.online_cache import OnlineCache
 
 FIRST_ITEM_ADDRESS = int.from_bytes(socket.inet_aton("10.128.0.1"), "big")
-_TARGET = re.compile(rb"(?:http://[^/]*)?/(?:items/(\d{1,9}))?(?:\?(.*))?")
+# A path, or a whole URL, in which the path may be left out. The groups are the item and the query.
+_TARGET = re.compile(rb"(?:(?i:http)://[^/?@]+|(?=/))(?:/(?:items/(\d{1,9}))?)?(?:\?(.*))?")
+_ESCAPED_ALPHANUMERIC = re.compile(rb"%(3\d|[46][1-9a-f]|[57][\da])", re.IGNORECASE)
 _CHUNKS_QUERY = re.compile(rb"chunks=(\d{1,7}(?:,\d{1,7}){0,255})(?:&holder=(\d{1,9}))?(&extra=1)?")
-_HEADERS = b"Content-Type: application/octet-stream\r\nAccept-Ranges: bytes\r\nETag: %b\r\nX-Source: %d\r\n"
+_BINARY = b"Content-Type: application/octet-stream\r\n"
+_HEADERS = b"Accept-Ranges: bytes\r\nETag: %b\r\nX-Source: %d\r\n"
 _NOTHING = Literal(b"")
 
 
@@ -34,8 +37,8 @@ class Service:
 
     def __call__(self, request: Request) -> Answer:
         if request.method not in (b"GET", b"HEAD"):
-            return plain(405, b"only GET and HEAD\n", b"Allow: GET, HEAD\r\n")
-        target = _TARGET.fullmatch(request.target)
+            return plain(405, b"only GET and HEAD\n", TEXT + b"Allow: GET, HEAD\r\n")
+        target = _TARGET.fullmatch(request.target) or _TARGET.fullmatch(_unescaped(request.target))
         item = -1 if not target else int(target[1]) if target[1] else _item_at_address(request)
         if not target or not 0 <= item < len(self.node.sizes):
             return plain(404, b"no such item\n")
@@ -43,7 +46,7 @@ class Service:
         number = int(numbered) if len(numbered) < 10 and numbered.removeprefix(b"-").isdigit() else UNNUMBERED
         log = partial(self.node.journal.sent, time.monotonic_ns(), number, item, request.peer)
         if target[2] and target[2].startswith(b"chunks="):
-            return self._chunks(item, target[2], number, log)
+            return self._chunks(request, item, target[2], number, log)
         return self._item(request, item, number, log)
 
     def _item(self, request: Request, item: int, number: int, log: Callable[[Kind, int], None]) -> Answer:
@@ -55,8 +58,8 @@ class Service:
         if body is None and self.online is None and item not in self.recipes:
             return plain(404, b"not stored here\n")
         etag = b'"%d-%d"' % (item, size)
-        status, start, stop = selection(request.headers, etag, size)
-        headers = _HEADERS % (etag, node.config.number)
+        status, start, stop = selection(request.method, request.headers, etag, size)
+        headers = _HEADERS % (etag, node.config.number) + (_BINARY if start < stop else b"")
         if status == 206:
             headers += b"Content-Range: bytes %d-%d/%d\r\n" % (start, stop - 1, size)
         elif status == 416:
@@ -98,7 +101,7 @@ class Service:
         return response
 
     async def _chunks(
-        self, item: int, query: bytes, number: int, log: Callable[[Kind, int], None]
+        self, request: Request, item: int, query: bytes, number: int, log: Callable[[Kind, int], None]
     ) -> Response:
         if not (asked := _CHUNKS_QUERY.fullmatch(query)):
             return plain(400, b"malformed chunk list\n")
@@ -110,11 +113,17 @@ class Service:
             return plain(400, b"the code has no such chunk\n")
         if held is None:
             return plain(404, b"not stored here\n")
+        if status := failed_precondition(request.headers, None):
+            return Response(status, b"", _NOTHING, 0, 0)
         frames, digest = held
         kind = Kind.FILL_SHARE if number == FILLING else Kind.EXTRA if asked[3] else Kind.SHARE
-        return Response(
-            200, b"X-Digest: %d\r\n" % digest, Literal(frames), 0, len(frames), partial(log, kind)
-        )
+        on_sent = None if request.method == b"HEAD" else partial(log, kind)
+        return Response(200, _BINARY + b"X-Digest: %d\r\n" % digest, Literal(frames), 0, len(frames), on_sent)
+
+
+def _unescaped(target: bytes) -> bytes:
+    """A percent-encoded letter or digit means the same as the plain one (RFC 9110, section 4.2.3)."""
+    return _ESCAPED_ALPHANUMERIC.sub(lambda escape: bytes([int(escape[1], 16)]), target)
 
 
 def _item_at_address(request: Request) -> int:
