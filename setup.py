@@ -14,6 +14,7 @@ REQUIREMENTS = [
     "numba>=0.60,<1",
     "numpy>=1.26,<3",
     "os-ken>=4,<6",
+    "pandas>=2.1,<4",
     "pulp>=3.3.2,<4",
     # It has wheels for Linux on x86-64 only, and needs Rust elsewhere.
     "raptorq>=2,<3; platform_machine == 'x86_64' and sys_platform == 'linux'",
@@ -53,8 +54,8 @@ setup(
     python_requires=">=3.10",
     # With this, an editable install is a plain path entry, which a user's own topologies/ cannot shadow.
     package_dir={"": "."},
-    packages=find_packages(include=["controller*", "testbed*", "topologies*"]),
-    package_data={"": ["*.css", "*.html", "*.js", "*.sh", "*.toml"]},
+    packages=find_packages(include=["cellcache", "controller*", "testbed*", "topologies*"]),
+    package_data={"": ["*.css", "*.html", "*.js", "*.sh", "*.toml", "py.typed"]},
     install_requires=REQUIREMENTS,
     extras_require=EXTRAS,
     entry_points={"console_scripts": ["cellcache = testbed.cli.main:main"]},

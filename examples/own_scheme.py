@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.api import Problem
+from cellcache import Problem
 
 
 def most_popular(problem: Problem) -> NDArray[np.bool_]:

@@ -33,6 +33,13 @@ def located(file: str | PathLike[str] | None, line: int | None = None, what: str
         raise InputError(f"{what}: {error.cause}" if what else error.cause, file, line) from None
 
 
+def explained(error: BaseException) -> str:
+    """An error as one message. One from the system names its file first, as ours do."""
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror[0].lower()}{error.strerror[1:]}"
+    return str(error) or type(error).__name__
+
+
 def quoted(value: object) -> str:
     """A user's value for a message: short, and with control characters escaped."""
     text = repr(value)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import secrets
-from collections.abc import Iterator
+import shutil
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -35,6 +36,11 @@ def replacing(path: Path) -> Iterator[Path]:
         yield temporary
         give_to_caller(temporary)
         temporary.replace(path)
+    except OSError as error:
+        # A failed write names no file, and the temporary name would mean nothing to the user.
+        if error.errno and str(error.filename) in ("None", str(temporary)):
+            raise OSError(error.errno, error.strerror, str(path)) from None
+        raise
     finally:
         temporary.unlink(missing_ok=True)
 
@@ -61,3 +67,29 @@ def _nameless_file(folder: Path) -> int | None:
 def write_text(path: Path, text: str) -> None:
     with writing(path) as file:
         file.write(text.encode())
+
+
+def read_files(folder: Path) -> dict[str, bytes]:
+    """Every file below `folder`, by its path there."""
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in _files_below(folder)}
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    for name, content in files.items():
+        with writing(folder / name) as file:
+            file.write(content)
+
+
+def copy_file(source: Path, target: Path) -> None:
+    with source.open("rb") as original, writing(target) as copy:
+        shutil.copyfileobj(original, copy)
+
+
+def copy_files(source: Path, target: Path) -> None:
+    """Hidden files are left out: they are ours only while a write is under way."""
+    for path in _files_below(source):
+        copy_file(path, target / path.relative_to(source))
+
+
+def _files_below(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.rglob("[!.]*") if path.is_file())

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 import pickle
+import re
 import sys
 import sysconfig
 import traceback
@@ -15,6 +17,8 @@ from testbed.errors import InputError
 
 # Frames in these places are on the way to the user's code, and no part of it.
 _NOT_THEIRS = (os.path.dirname(__file__) + os.sep, "<frozen")
+# cloudpickle marks each class that it carries whole with a random UUID.
+_RANDOM_CLASS_ID = re.compile(rb"[0-9a-f]{12}4[0-9a-f]{3}[89ab][0-9a-f]{15}")
 
 
 @contextmanager
@@ -40,9 +44,22 @@ def _is_theirs(file: str) -> bool:
 
 def pack(value: object) -> bytes:
     """Pickle a value that may hold functions and classes from a script, a notebook or the working folder."""
+    return pickle.dumps(([os.path.abspath(folder) for folder in sys.path], _pickled(value)))
+
+
+def fingerprint(value: object) -> str:
+    """The same for the same code and data in any process, as far as the pickle can tell."""
+    return hashlib.sha256(_RANDOM_CLASS_ID.sub(b"", _pickled(value))).hexdigest()
+
+
+def _pickled(value: object) -> bytes:
     import cloudpickle
 
-    return pickle.dumps(([os.path.abspath(folder) for folder in sys.path], cloudpickle.dumps(value)))
+    try:
+        return cloudpickle.dumps(value)
+    except Exception as error:
+        name = getattr(value, "__name__", type(value).__name__)
+        raise InputError(f"the scheme {name!r} cannot be sent to another process: {error}") from None
 
 
 def unpack(packed: bytes) -> Any:

@@ -9,6 +9,17 @@ import pytest
 ROOT = Path(__file__).resolve().parent.parent
 
 
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out the tests marked lab, online or slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--quick"):
+        left_out = {item for item in items if any(map(item.get_closest_marker, ("lab", "online", "slow")))}
+        config.hook.pytest_deselected(items=list(left_out))
+        items[:] = [item for item in items if item not in left_out]
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("lab") and not (os.geteuid() == 0 and shutil.which("ovs-vswitchd")):
         reason = "the lab needs root and Open vSwitch: use `sudo tests/run`"

@@ -14,11 +14,11 @@ from testbed.bootstrap.environment import Environment
 from tests.bootstrap.support import run
 
 ROOT = Path(__file__).resolve().parent.parent
-PACKAGES = ("controller", "testbed", "topologies")
+PACKAGES = ("cellcache", "controller", "testbed", "topologies")
 # A part may import from its own layer and those after it, but never in a circle.
 LAYERS = [
     {"testbed.__main__", "testbed.run"},
-    {"testbed.cli"},
+    {"testbed.cli", "cellcache"},
     {"testbed.api", "testbed.attach", "topologies.cellular"},
     {"testbed.experiment"},
     {"testbed.lab", "testbed.report"},

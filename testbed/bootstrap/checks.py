@@ -21,6 +21,7 @@ MODULES = {
     "numba": "numba",
     "numpy": "numpy",
     "os-ken": "os_ken.ofproto.ofproto_v1_3_parser",
+    "pandas": "pandas",
     "pulp": "pulp",
     "requests": "requests",
     "rich": "rich",

@@ -14,10 +14,11 @@ from testbed.bootstrap.machine import is_root, require_root, search_path
 from testbed.bootstrap.prepare import Needs, find_missing, prepare, report
 from testbed.bootstrap.steps import say
 from testbed.cli import main as cli
-from testbed.errors import CellcacheError
+from testbed.errors import CellcacheError, explained
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 NO_INSTALL = "--no-install"
+QUICK = "--quick"  # an option of tests/conftest.py; those tests need no system package
 HELP = {"-h", "--help"}
 OWN_HELP = f"""
 testbed/run.py first installs what a verb needs. It also takes:
@@ -40,7 +41,7 @@ def _with_plain_errors(action: Callable[[list[str], bool], int], argv: Sequence[
         say("cellcache: interrupted; start it again to carry on")
         return 130
     except (CellcacheError, OSError) as error:
-        say(f"cellcache: {error}")
+        say(f"cellcache: {explained(error)}")
         return 2
 
 
@@ -50,7 +51,7 @@ def _run_command(words: list[str], install: bool) -> int:
         return _only_set_up(environment, words[1:], install)
     verb = cli.with_verb(words)[0]
     if verb in HELP:
-        print(cli.build_parser(verb).format_help() + OWN_HELP)
+        print(cli.build_parsers(verb)[0].format_help() + OWN_HELP)
         return 0
     if verb == "--version" or (verb == "doctor" and not environment.is_current(tests=False)):
         return cli.main(words)
@@ -80,7 +81,8 @@ def _only_set_up(environment: Environment, words: list[str], install: bool) -> i
 
 def _run_pytest(words: list[str], install: bool) -> int:
     environment = Environment.of(CHECKOUT)
-    if not _make_ready(environment, Needs(lab=is_root() and sys.platform == "linux", tests=True), install):
+    lab = is_root() and sys.platform == "linux" and QUICK not in words
+    if not _make_ready(environment, Needs(lab=lab, tests=True), install):
         return 2
     # Paths among the arguments are the caller's; from outside the checkout, run its whole suite.
     inside = Path.cwd().is_relative_to(CHECKOUT) or any(Path(word.split("::")[0]).exists() for word in words)

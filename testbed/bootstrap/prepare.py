@@ -114,7 +114,7 @@ def _keep_caches_usable(checkout: Path) -> None:
     """Root's runs cache bytecode and compiled solvers. In folders they own, callers can replace those."""
     if not (is_root() and "SUDO_UID" in os.environ):
         return
-    for package in ("controller", "testbed", "tests", "topologies"):
+    for package in ("cellcache", "controller", "testbed", "tests", "topologies"):
         for folder in {source.parent for source in (checkout / package).rglob("*.py")}:
             with suppress(OSError):
                 (folder / "__pycache__").mkdir(exist_ok=True)

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from testbed.cli.terminal import TerminalProgress
+    from testbed.report.progress_bar import TerminalProgress
     from testbed.scenario.inspection import summarise
 
     with TerminalProgress() as progress:

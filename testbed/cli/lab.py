@@ -21,12 +21,13 @@ def execute(arguments: argparse.Namespace) -> int:
     from testbed.bootstrap.machine import require_root
 
     require_root()
-    from testbed.cli.terminal import TerminalProgress
     from testbed.experiment.plans import choose_schemes, make_plan
     from testbed.inputs.files.text import read_text
     from testbed.lab.preflight import check_machine
     from testbed.lab.session import Lab
+    from testbed.report.progress_bar import TerminalProgress
     from testbed.results.folder import ResultsFolder
+    from testbed.results.record import new_result
 
     script = None if arguments.script is None else (arguments.script, read_text(arguments.script))
     with TerminalProgress() as progress:
@@ -34,7 +35,7 @@ def execute(arguments: argparse.Namespace) -> int:
         check_machine(instance)
         (scheme,) = choose_schemes([(None, arguments.placement or arguments.scheme)], instance.problem)
         plan = scheme.plan(instance, progress)
-        folder = ResultsFolder(arguments.out, instance, emulated=True).path
+        folder = ResultsFolder(arguments.out, instance, new_result(instance, emulated=True)).path
         progress.say(f"logs and captures: {folder}")
         with Lab(
             instance,

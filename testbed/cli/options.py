@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import argparse
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from testbed.experiment.result import Result
     from testbed.model.instance import Instance
     from testbed.model.progress import Progress
 
@@ -17,13 +19,32 @@ def add_scenario(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="override a scenario key"
     )
+    parser.add_argument("--help-keys", action=_ListKeys, nargs=0, help="list the scenario's keys and exit")
+
+
+class _ListKeys(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *ignored: Any, **also: Any) -> None:
+        from testbed.scenario.key_help import describe_keys
+
+        print(describe_keys())
+        parser.exit()
 
 
 def add_schemes(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--scheme", action="append", default=[], metavar="S", help="a scheme, or module:function; repeatable"
+        "--scheme", action="append", default=[], metavar="S", help="a scheme from the list below; repeatable"
     )
-    parser.add_argument("--placement", type=Path, metavar="FILE", help="a placement of your own")
+    parser.add_argument(
+        "--placement",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="FILE",
+        help="a placement file; repeatable",
+    )
+    parser.add_argument(
+        "--baseline", metavar="S", help="count savings against this scheme, and run it too (default: lru)"
+    )
 
 
 def add_results_folder(parser: argparse.ArgumentParser) -> None:
@@ -49,19 +70,21 @@ def add_comparison(parser: argparse.ArgumentParser) -> None:
     add_results_folder(parser)
 
 
-def run_comparison(arguments: argparse.Namespace, emulated: bool) -> int:
-    from testbed.cli.terminal import TerminalProgress
-    from testbed.experiment.compare import compare
-    from testbed.report.table import print_table
+def run_comparison(arguments: argparse.Namespace, call: Callable[..., Result]) -> int:
+    """`call` is `simulate` or `run`."""
+    from testbed.report.table import print_run
+    from testbed.results.stored import upgraded
 
-    with TerminalProgress() as progress:
-        instance = load_instance(arguments, progress)
-        result, path = compare(
-            instance, arguments.scheme, arguments.placement, arguments.out, emulated, progress
-        )
-        progress.say(f"results: {path} (open report.html)")
+    result = call(
+        arguments.scenario,
+        [*arguments.scheme, *arguments.placement],
+        arguments.set,
+        baseline=arguments.baseline,
+        out=arguments.out or True,
+        progress=True,
+    )
     if arguments.json:
-        print_json(result)
+        print_json(result.to_dict())
     else:
-        print_table(result)
-    return 0 if result["valid"] else 1
+        print_run(upgraded(result.to_dict()))
+    return 0 if result.valid else 1

@@ -26,10 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from testbed.cli.terminal import TerminalProgress
     from testbed.experiment.paper import paper
     from testbed.experiment.pools import open_pool
-    from testbed.report.study_findings import paper_table
+    from testbed.report.progress_bar import TerminalProgress
     from testbed.report.table import print_study
 
     with (
@@ -50,5 +49,5 @@ def execute(arguments: argparse.Namespace) -> int:
     if arguments.json:
         options.print_json(document)
     else:
-        print_study(document, "Energy saved against LRU, simulated", paper_table(document))
+        print_study(document)
     return exit_status(document)

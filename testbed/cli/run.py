@@ -12,7 +12,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from testbed.bootstrap.machine import require_root
+    from testbed.experiment.calls import run
 
-    require_root()  # before a large trace is read
-    return options.run_comparison(arguments, emulated=True)
+    return options.run_comparison(arguments, run)

@@ -12,4 +12,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    return options.run_comparison(arguments, emulated=False)
+    from testbed.experiment.calls import simulate
+
+    return options.run_comparison(arguments, simulate)

@@ -23,8 +23,7 @@ LISTED_STATIONS = 50
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_scenario(parser)
-    schemes = "ip (the default), coded, fptas, fptas-paper, greedy, local, none, or module:function"
-    parser.add_argument("--scheme", action="append", metavar="S", help=schemes)
+    parser.add_argument("--scheme", action="append", metavar="S", help="a placement scheme (default: ip)")
     parser.add_argument(
         "--gap", metavar="G", help="0.001 or 0.1%% (ip's default; coded: 0.01%%); 0 proves optimality"
     )
@@ -43,10 +42,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from testbed.cli.terminal import TerminalProgress
     from testbed.output import write_text
     from testbed.placement.checks import check_settings
     from testbed.placement.solve import Interrupted
+    from testbed.report.progress_bar import TerminalProgress
     from testbed.results.placement_file import placement_document
 
     scheme, interrupted = _scheme(arguments), False

@@ -48,24 +48,24 @@ def exit_status(study: dict[str, Any]) -> int:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from testbed.cli.terminal import TerminalProgress
-    from testbed.experiment.grid import grid, parse_variations
-    from testbed.experiment.pools import open_pool
-    from testbed.experiment.sweep import sweep
-    from testbed.report.study_findings import sweep_setting, sweep_table
+    from testbed.experiment.calls import sweep
     from testbed.report.table import print_study
 
-    cells = grid(arguments.scenario, arguments.set, parse_variations(arguments.vary), arguments.seeds)
-    with (
-        TerminalProgress() as progress,
-        open_pool(arguments.jobs, arguments.scheduler, arguments.emulate, progress) as pool,
-    ):
-        document, path = sweep(
-            cells, arguments.scheme, arguments.placement, arguments.emulate, arguments.out, pool, progress
-        )
-        progress.say(f"results: {path} (sweep.csv, report.html)")
+    document = sweep(
+        arguments.scenario,
+        [*arguments.scheme, *arguments.placement],
+        arguments.set,
+        vary=arguments.vary,
+        seeds=arguments.seeds,
+        baseline=arguments.baseline,
+        emulate=arguments.emulate,
+        jobs=arguments.jobs,
+        scheduler=arguments.scheduler,
+        out=arguments.out or True,
+        progress=True,
+    ).to_dict()
     if arguments.json:
         options.print_json(document)
     else:
-        print_study(document, f"{sweep_setting(document)}; means with 95% intervals", sweep_table(document))
+        print_study(document)
     return exit_status(document)

@@ -1,75 +1,91 @@
-"""The one loop that runs plans, in the simulator or in a lab."""
+"""The one loop that runs schemes on an instance, in the simulator or in a lab."""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any
 
-from testbed.experiment.plans import choose_schemes, listed_choices, make_plan
+from testbed.experiment.plans import NamedChoice, choose_schemes, make_plan
 from testbed.model.instance import Instance
 from testbed.model.outcome import Outcome
-from testbed.model.plan import Plan
-from testbed.model.progress import Progress
-from testbed.results.folder import ResultsFolder
+from testbed.model.plan import OnlinePlan, Plan
+from testbed.model.progress import Progress, WarningRecorder
+from testbed.model.settings import Scenario
+from testbed.results.comparison import DEFAULT_BASELINE
+from testbed.results.record import add_scheme, new_result
+from testbed.results.request_totals import RequestTotals
+from testbed.scenario.build import build_instance
 from testbed.schemes.registry import find_scheme
 from testbed.simulation.predict import load_kernels, predict
 
-
-def compare(
-    instance: Instance,
-    schemes: Sequence[str],
-    placement_file: Path | None,
-    out: Path | None,
-    emulated: bool,
-    progress: Progress,
-    bulk_files: bool = True,
-) -> tuple[dict[str, Any], Path]:
-    """Runs every scheme into a results folder. Whatever stops it, the finished schemes are kept."""
-    recorder = _WarningRecorder(progress)
-    chosen = choose_schemes(listed_choices([*schemes, *filter(None, [placement_file])]), instance.problem)
-    if emulated:
-        from testbed.lab.preflight import check_machine
-
-        for name in filter(None, (event.scheme for event in instance.scenario.events)):
-            find_scheme(name)
-        check_machine(instance)
-    elif instance.scenario.events:
-        recorder.warn("the simulator ignores the scenario's events; `cellcache run` carries them out")
-    folder = ResultsFolder(out, instance, emulated, bulk_files)
-    recorder.record_in(folder)
-    try:
-        with _bench(instance, emulated, folder, recorder) as measure:
-            for scheme in chosen:
-                plan = scheme.plan(instance, recorder)
-                outcome = measure(plan)
-                progress.update(f"{plan.name}: writing results", 0, None)
-                folder.add(outcome)
-    except BaseException as error:
-        cause = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error) or type(error).__name__
-        if folder.abandon(cause):
-            progress.say(f"incomplete: what finished is kept in {folder.path}")
-        raise
-    return folder.finish(), folder.path
+SEEN_WARNING = (
+    "a placement solved for this trace has seen the very requests that are measured, so its figures are a "
+    'best case; set workload.train, to "50%" say, to solve on the start of the trace and measure the rest'
+)
 
 
-@contextmanager
-def _bench(
-    instance: Instance, emulated: bool, folder: ResultsFolder, progress: Progress
-) -> Iterator[Callable[[Plan], Outcome]]:
-    if emulated:
+class Comparison:
+    """Making one reads the input files and checks all that can be checked before a scheme runs."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        choices: Sequence[NamedChoice],
+        baseline: str | None,
+        emulated: bool,
+        progress: Progress,
+    ) -> None:
+        self.progress = recorder = WarningRecorder(progress)
+        self.instance = instance = build_instance(scenario, recorder)
+        self._schemes = choose_schemes(choices, instance.problem, baseline)
+        used = list(self._schemes)
+        if emulated:
+            from testbed.lab.preflight import check_machine
+
+            used += [find_scheme(event.scheme) for event in instance.scenario.events if event.scheme]
+            check_machine(instance)
+        elif instance.scenario.events:
+            recorder.warn("the simulator ignores the scenario's events; `cellcache run` carries them out")
+        if instance.workload.rates_count_measured_requests and any(each.knows_demand for each in used):
+            recorder.warn(SEEN_WARNING)
+        self.result = new_result(instance, emulated, baseline or DEFAULT_BASELINE)
+        self.result["warnings"] = recorder.warnings
+
+    def run(self, lab_folder: Path | None, keep: Callable[[RequestTotals], object]) -> None:
+        """Adds each scheme to `result`, then hands it to `keep`. A lab writes its logs to `lab_folder`."""
+        with self._runner(lab_folder) as run_plan:
+            for scheme in self._schemes:
+                outcome = run_plan(scheme.plan(self.instance, self.progress))
+                self.progress.update(f"{scheme.name}: recording results", 0, None)
+                add_scheme(self.result, totals := RequestTotals(self.instance, outcome))
+                keep(totals)
+        self.result["complete"] = True
+
+    @contextmanager
+    def _runner(self, lab_folder: Path | None) -> Iterator[Callable[[Plan], Outcome]]:
+        instance, progress = self.instance, self.progress
+        if not self.result["emulated"]:
+            yield partial(_simulate, instance, progress)
+            return
         from testbed.lab.session import Lab
 
-        with Lab(instance, folder.path, progress, lambda name: make_plan(instance, name, progress)) as lab:
-            folder.versions.update(lab.versions)
-            yield lab.measure
-    else:
-        yield lambda plan: _simulate(instance, plan, progress)
+        assert lab_folder is not None
+        with Lab(instance, lab_folder, progress, lambda name: make_plan(instance, name, progress)) as lab:
+            self.result["versions"].update(lab.versions)
+            yield lambda plan: lab.measure(_rehearsed(instance, plan))
 
 
-def _simulate(instance: Instance, plan: Plan, progress: Progress) -> Outcome:
+def _rehearsed(instance: Instance, plan: Plan) -> Plan:
+    """A slip in a user's policy shows here with its own line, and not as a dead cache server."""
+    if isinstance(plan, OnlinePlan) and plan.eviction.kernel is None:
+        predict(instance, plan)
+    return plan
+
+
+def _simulate(instance: Instance, progress: Progress, plan: Plan) -> Outcome:
     progress.update(f"{plan.name}: simulating", 0, None)
     load_kernels(plan)
     start = time.perf_counter()
@@ -77,27 +93,3 @@ def _simulate(instance: Instance, plan: Plan, progress: Progress) -> Outcome:
     seconds = time.perf_counter() - start
     progress.say(f"{plan.name}: simulated {len(instance.workload.requests):,} requests")
     return Outcome(plan, predicted, seconds)
-
-
-class _WarningRecorder(Progress):
-    """Passes everything on, and keeps warnings for the result, where they outlast the terminal."""
-
-    def __init__(self, progress: Progress) -> None:
-        self._progress = progress
-        self._early: list[str] = []
-        self._record: Callable[[str], None] = self._early.append
-
-    def record_in(self, folder: ResultsFolder) -> None:
-        self._record = folder.warn
-        for line in self._early:
-            folder.warn(line)
-
-    def say(self, line: str) -> None:
-        self._progress.say(line)
-
-    def warn(self, line: str) -> None:
-        self._record(line)
-        self._progress.warn(line)
-
-    def update(self, task: str, done: float, total: float | None, note: str = "") -> None:
-        self._progress.update(task, done, total, note)

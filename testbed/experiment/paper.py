@@ -6,14 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from testbed.experiment.grid import Cell, grid
-from testbed.experiment.intervals import summarise
-from testbed.experiment.point import Point
+from testbed.experiment.grid import Cell, grid, parse_variations
+from testbed.experiment.point import Point, PortableChoice
 from testbed.experiment.pools import Pool
+from testbed.experiment.scale import common_scale, with_scale
 from testbed.experiment.study import Study
 from testbed.model.progress import Progress
 from testbed.report.publish import publish_paper
 from testbed.results.files import FORMAT, Document
+from testbed.results.intervals import summarise
 from testbed.scenario.load import load_scenario, scenario_toml
 
 SCHEMES = ("lru", "local", "ip", "coded")
@@ -51,14 +52,24 @@ def paper(
     progress: Progress,
 ) -> tuple[Document, Path]:
     """The curves average `seeds` seeds, and the CDF is over `draws`. The lab measures the first seed."""
-    groups: dict[int, list[tuple[Cell, list[Point]]]] = {number: [] for number in sorted(figures)}
-    for number, group in groups.items():
+    cells: list[tuple[int, bool, Cell]] = []
+    for number in sorted(set(figures)):
         curve = CURVES.get(number)
         for emulated in (False, True) if emulate else (False,):
-            varied = {curve.key: list(curve.emulated if emulated else curve.simulated)} if curve else {}
+            values = (
+                [f"{curve.key}={','.join(curve.emulated if emulated else curve.simulated)}"] if curve else []
+            )
             settings = [SIMULATED_REQUESTS, *overrides] if curve and not emulated else overrides
-            for cell in grid(None, settings, varied, 1 if emulated else seeds if curve else draws):
-                group.append((cell, [Point(scenario, SCHEMES, emulated) for scenario in cell.scenarios]))
+            count = 1 if emulated else seeds if curve else draws
+            cells += [
+                (number, emulated, cell) for cell in grid(None, settings, parse_variations(values), count)
+            ]
+    scale = common_scale([cell.scenarios[0] for _, emulated, cell in cells if emulated], out, progress)
+    schemes = tuple(PortableChoice(None, name) for name in SCHEMES)
+    groups: dict[int, list[tuple[Cell, list[Point]]]] = {}
+    for number, emulated, cell in cells:
+        scenarios = [with_scale(scenario, scale if emulated else None) for scenario in cell.scenarios]
+        groups.setdefault(number, []).append((cell, [Point(each, schemes, emulated) for each in scenarios]))
     labelled = [
         (point, cell.label(point.scenario) + ", emulated" * point.emulated)
         for group in groups.values()
@@ -79,7 +90,14 @@ def paper(
             ]
             for number, group in groups.items()
         }
-        return {"format": FORMAT, "emulated": emulate, **study.state(), "scenario": scenario, "figures": rows}
+        return {
+            "format": FORMAT,
+            "emulated": emulate,
+            "scale": scale,
+            **study.state(),
+            "scenario": scenario,
+            "figures": rows,
+        }
 
     return study.run(
         pool, describe, lambda document: publish_paper(document, study.path), progress
@@ -96,6 +114,7 @@ def _curve_rows(cell: Cell, points: Sequence[Point], study: Study) -> list[Docum
                 "backhaul_saving": metrics["backhaul_saving"],
             }
             for scheme, metrics in study.records[point.id].metrics.items()
+            if metrics["energy_j"] is not None
         }
         for point in points
     ]

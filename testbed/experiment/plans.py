@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from testbed.errors import InputError, quoted
+from testbed.errors import InputError, listed, located, quoted
 from testbed.inputs.placement_file import read_placement
 from testbed.model.instance import Instance
 from testbed.model.plan import Plan
@@ -22,13 +22,14 @@ DEFAULT_SCHEMES = ("lru", "local", "ip", "fptas", "coded")
 # A path is a placement file. A mapping gives each scheme its name in the results.
 Choice = SchemeLike | Path
 Choices = Choice | Iterable[Choice] | Mapping[str, Choice] | None
+NamedChoice = tuple[str | None, Choice]
 
 
 def make_plan(instance: Instance, scheme: SchemeLike, progress: Progress) -> Plan:
     return find_scheme(scheme).plan(instance, progress)
 
 
-def listed_choices(choices: Choices) -> list[tuple[str | None, Choice]]:
+def listed_choices(choices: Choices) -> list[NamedChoice]:
     """Each choice with the name that the user gave it, if any. No choice at all means the default schemes."""
     if isinstance(choices, Mapping):
         for name in choices:
@@ -36,7 +37,7 @@ def listed_choices(choices: Choices) -> list[tuple[str | None, Choice]]:
                 raise InputError(f"a scheme's name must be printable text, not {quoted(name)}")
             if name in built_in() and not (isinstance(choices[name], str) and choices[name] == name):
                 raise InputError(f"{name!r} is the name of a built-in scheme: give yours another")
-        pairs: list[tuple[str | None, Choice]] = list(choices.items())
+        pairs: list[NamedChoice] = list(choices.items())
     elif isinstance(choices, Iterable) and not isinstance(choices, str) and not hasattr(choices, "shape"):
         pairs = [(None, choice) for choice in choices]
     else:
@@ -48,7 +49,9 @@ def listed_choices(choices: Choices) -> list[tuple[str | None, Choice]]:
     return list(once.values()) or [(None, name) for name in DEFAULT_SCHEMES]
 
 
-def choose_schemes(choices: Sequence[tuple[str | None, Choice]], problem: Problem) -> list[Scheme]:
+def choose_schemes(
+    choices: Sequence[NamedChoice], problem: Problem, baseline: str | None = None
+) -> list[Scheme]:
     """Checks every name and placement now, so that a slip in the last does not wait for the others to run."""
     # Names that the user spelled out stay as they are; those of files, functions and classes make way.
     spelled = [name or (given if isinstance(given, str) else None) for name, given in choices]
@@ -67,4 +70,14 @@ def choose_schemes(choices: Sequence[tuple[str | None, Choice]], problem: Proble
             names = itertools.chain([scheme.name, f"{scheme.name} ({suffix})"], further)
             taken.add(name := next(each for each in names if each not in taken))
         schemes.append(replace(scheme, name=name))
+    if baseline is not None and baseline not in [scheme.name for scheme in schemes]:
+        schemes.append(baseline_scheme(baseline, [scheme.name for scheme in schemes]))
     return schemes
+
+
+def baseline_scheme(name: str, chosen: Sequence[str]) -> Scheme:
+    """A baseline that is not among the `chosen` schemes, and so is run as well."""
+    if not isinstance(name, str):
+        raise InputError(f"the baseline is a scheme's name in the results, not {quoted(name)}")
+    with located(None, what=f"the baseline is none of {listed(chosen)}"):
+        return find_scheme(name)

@@ -2,40 +2,66 @@
 
 from __future__ import annotations
 
+import base64
 import hashlib
 import json
-import stat
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass, is_dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from testbed import __version__
-from testbed.errors import InputError
+from testbed.experiment.code_used import own_code_digest
+from testbed.experiment.digests import file_digest
+from testbed.experiment.plans import NamedChoice
 from testbed.inputs.topology.formats.topo_class import NAMED_CLASS
 from testbed.model.settings import Scenario
 from testbed.results.files import Document
 from testbed.scenario.load import scenario_toml
+from testbed.users_code import fingerprint, pack, unpack
+
+
+@dataclass(frozen=True)
+class PortableChoice:
+    """A chosen scheme in a form that can travel: a name, a placement file, or a pickled object."""
+
+    name: str | None
+    given: str | Path | bytes
+    digest: str = ""  # of the object; the pickle itself differs from one process to the next
+
+    @classmethod
+    def of(cls, name: str | None, given: object) -> PortableChoice:
+        if isinstance(given, str | Path):
+            return cls(name, given.absolute() if isinstance(given, Path) else given)
+        return cls(name, pack(given), fingerprint(given))
+
+    def to_json(self) -> Document:
+        if isinstance(self.given, bytes):
+            return {"name": self.name, "pickle": base64.b64encode(self.given).decode()}
+        return {"name": self.name, "file" if isinstance(self.given, Path) else "scheme": str(self.given)}
+
+    @staticmethod
+    def from_json(entry: Document) -> NamedChoice:
+        if "pickle" in entry:
+            return entry["name"], unpack(base64.b64decode(entry["pickle"]))
+        return entry["name"], Path(entry["file"]) if "file" in entry else entry["scheme"]
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
     scenario: Scenario
-    schemes: tuple[str, ...]
+    schemes: tuple[PortableChoice, ...]
     emulated: bool = False
-    placement: Path | None = None
+    baseline: str | None = None
 
     @cached_property
     def id(self) -> str:
-        """Changes with anything that could change the result: files count by content, not by path."""
+        """Changes with the settings, the files' contents and our code. CodeUsed watches other code."""
         portable = self.with_files(lambda path: Path(file_digest(path) + path.suffix))
-        modules = [sys.modules.get(scheme.partition(":")[0]) for scheme in self.schemes if ":" in scheme]
-        sources = [
-            file_digest(Path(file)) for module in modules if (file := getattr(module, "__file__", None))
-        ]
-        return hashlib.sha256(json.dumps([portable.job(), sources]).encode()).hexdigest()[:16]
+        schemes = [[each.name, each.digest or str(each.given)] for each in portable.schemes]
+        facts = [scenario_toml(portable.scenario), schemes, self.emulated, self.baseline, own_code_digest()]
+        return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:16]
 
     @property
     def files(self) -> list[Path]:
@@ -58,33 +84,17 @@ class Point:
             for name, section in vars(self.scenario).items()
             if is_dataclass(section) and not isinstance(section, type)
         }
-        placement = None if self.placement is None else moved(self.placement)
-        return replace(self, scenario=replace(self.scenario, **sections), placement=placement)
+        schemes = tuple(
+            replace(each, given=moved(each.given)) if isinstance(each.given, Path) else each
+            for each in self.schemes
+        )
+        return replace(self, scenario=replace(self.scenario, **sections), schemes=schemes)
 
     def job(self) -> Document:
         return {
             "version": __version__,
             "scenario": scenario_toml(self.scenario),
-            "schemes": list(self.schemes),
+            "schemes": [each.to_json() for each in self.schemes],
             "emulated": self.emulated,
-            "placement": None if self.placement is None else str(self.placement),
+            "baseline": self.baseline,
         }
-
-
-def file_digest(path: Path) -> str:
-    try:
-        status = path.stat()
-        if not stat.S_ISREG(status.st_mode):
-            raise InputError("a sweep reads its input many times, so this must be a regular file", path)
-        return _digest(path.resolve(), status.st_mtime_ns, status.st_size)
-    except OSError as error:
-        raise InputError(str(error.strerror).lower(), path) from None
-
-
-@lru_cache(maxsize=256)
-def _digest(path: Path, modified: int, size: int) -> str:
-    digest = hashlib.sha256()
-    with path.open("rb") as file:
-        while block := file.read(1 << 20):
-            digest.update(block)
-    return digest.hexdigest()

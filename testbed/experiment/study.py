@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import fcntl
 import hashlib
+import itertools
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -12,14 +13,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from testbed.errors import InputError
+from testbed.experiment.code_used import CodeUsed
+from testbed.experiment.digests import file_digest
 from testbed.experiment.point import Point
 from testbed.experiment.pools import Pool
 from testbed.formatting import counted, file_stem, printable
 from testbed.model.progress import Progress
-from testbed.output import make_folder, write_text
+from testbed.output import copy_file, make_folder, write_text
 from testbed.report import findings
 from testbed.results.files import Document, read_json, write_json
-from testbed.results.metrics import scheme_metrics
+from testbed.results.metrics import comparable_metrics
+from testbed.results.stored import upgraded
+from testbed.scenario.load import scenario_toml
 
 SAVE_SECONDS = 10
 
@@ -35,14 +40,21 @@ class Record:
 
 
 class Study:
-    """`kind` is "sweep" or "paper". Each point has a label for messages."""
+    """`kind` is "sweep" or "paper". Each point has a label for messages.
 
-    def __init__(self, kind: str, points: Sequence[tuple[Point, str]], out: Path | None) -> None:
+    Input files in the folder `temporary` will not outlast the sweep, so the results get copies of them.
+    """
+
+    def __init__(
+        self, kind: str, points: Sequence[tuple[Point, str]], out: Path | None, temporary: Path | None = None
+    ) -> None:
         self._points = {point.id: (point, label) for point, label in reversed(points)}
         self._order = list(dict.fromkeys(point.id for point, _ in points))
         self.records = {key: Record() for key in self._order}
         name = hashlib.sha256("".join(sorted(self._order)).encode()).hexdigest()[:8]
-        self.path = Path("results", f"{kind}-{name}") if out is None else out
+        self.path = _default_folder(f"{kind}-{name}") if out is None else out
+        self._temporary = temporary
+        self.warnings: list[str] = []  # about the whole, and not about one point
         self._manifest = self.path / f"{kind}.json"
 
     def run(
@@ -59,6 +71,10 @@ class Study:
             try:
                 self._run_missing(pool, describe, progress)
             finally:
+                self.warnings += [
+                    f"{name} was edited while the sweep ran, so its points may be of two versions"
+                    for name in self._code.changed()
+                ]
                 document = describe()
                 write_json(self._manifest, document)
                 publish(document)
@@ -87,7 +103,8 @@ class Study:
                 for key, record in self.records.items()
                 for line in record.problems
             ],
-            "warnings": [
+            "warnings": self.warnings
+            + [
                 f"{labels[0]}{f' and {len(labels) - 1:,} more' if len(labels) > 1 else ''}: {line}"
                 for line, labels in warned.items()
             ],
@@ -96,7 +113,7 @@ class Study:
     @contextmanager
     def _locked(self) -> Iterator[None]:
         if self.path.exists() and not self.path.is_dir():
-            raise InputError("--out must be a folder, and this is a file", self.path)
+            raise InputError("results need a folder, and this is a file", self.path)
         make_folder(self.path)
         handle = os.open(self.path, os.O_RDONLY)
         try:
@@ -114,7 +131,13 @@ class Study:
         finished = {path.parent.name for path in self.path.glob("points/*/result.json")}
         used = any(not path.name.startswith(".") for path in self.path.iterdir())
         if used and (not self._manifest.exists() or finished - set(self._order)):
-            cause = "this folder holds other results (of other settings, input files or release)"
+            cause = "this folder holds other results (of other settings, input files or code)"
+            raise InputError(f"{cause}, which are never overwritten: choose another --out", self.path)
+        self._code = CodeUsed(self.path)
+        if not finished:
+            self._code.forget()
+        elif changed := self._code.changed():
+            cause = f"this folder holds other results, made before {changed[0]} changed"
             raise InputError(f"{cause}, which are never overwritten: choose another --out", self.path)
         for key in finished:
             with suppress(InputError, KeyError):  # a file damaged by a power cut is made again
@@ -146,13 +169,29 @@ class Study:
         if "error" in reply:
             self.records[point.id] = Record("failed", [reply["error"]])
             return
+        self._code.add(reply["code"])
         # A cluster's worker knew the input files by the paths of its own copies.
-        result = {**reply["result"], "scenario": point.job()["scenario"]}
+        result = {**reply["result"], "scenario": scenario_toml(point.with_files(self._lasting).scenario)}
         write_json(folder / "result.json", result)
         self.records[point.id] = _record(result)
 
+    def _lasting(self, path: Path) -> Path:
+        """Where an input file is to be found later: where it is, or in the results."""
+        if self._temporary is None or not path.is_relative_to(self._temporary):
+            return path
+        copy = Path("inputs", file_digest(path)[:16] + path.suffix)
+        if not (self.path / copy).exists():
+            copy_file(path, self.path / copy)
+        return copy
 
-def _record(result: Document) -> Record:
-    metrics = {name: scheme_metrics(scheme) for name, scheme in result["schemes"].items() if scheme["valid"]}
+
+def _default_folder(name: str) -> Path:
+    """The same command goes on in the same folder, unless the code that it uses has changed since."""
+    names = itertools.chain([name], (f"{name}-{copy}" for copy in itertools.count(2)))
+    return next(path for each in names if not CodeUsed(path := Path("results", each)).changed())
+
+
+def _record(document: Document) -> Record:
+    result = upgraded(document)
     status = "valid" if result["valid"] else "invalid"
-    return Record(status, findings.problems(result), findings.warnings(result), metrics)
+    return Record(status, findings.problems(result), findings.warnings(result), comparable_metrics(result))

@@ -16,7 +16,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
-from testbed.errors import CellcacheError
+from testbed.errors import CellcacheError, explained
+from testbed.experiment.code_used import loaded_files
 from testbed.model.progress import Progress
 from testbed.results.files import Document
 
@@ -26,7 +27,7 @@ LOG_TAIL = 1 << 16
 
 
 class Worker:
-    """The parent's handle. A reply holds "result" or "error", and "logs" when a lab went wrong."""
+    """The parent's handle. A reply holds "error", or "result" and the "code" newly used; and any "logs"."""
 
     def __init__(self) -> None:
         self.scratch = Path(tempfile.mkdtemp(prefix="cellcache-sweep-"))
@@ -71,8 +72,12 @@ def serve(scratch: str) -> None:
     os.dup2(2, 1)
     jobs: queue.SimpleQueue[Document] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, jobs, scratch), daemon=True).start()
+    search_path, reported = list(sys.path), set[str]()
     while True:
         reply = _run(jobs.get(), Path(scratch))
+        if "result" in reply:
+            reply["code"] = sorted(loaded_files(search_path) - reported)
+            reported.update(reply["code"])
         with suppress(BrokenPipeError):  # the parent is gone, and the listener is cleaning up
             replies.write(json.dumps(reply).encode() + b"\n")
             replies.flush()
@@ -87,18 +92,10 @@ def _listen(requests: IO[bytes], jobs: queue.SimpleQueue[Document], scratch: str
     os._exit(1)
 
 
-class _Warnings(Progress):
-    def __init__(self) -> None:
-        self.lines: list[str] = []
-
-    def warn(self, line: str) -> None:
-        self.lines.append(line)
-
-
 def _run(job: Document, scratch: Path) -> Document:
     from testbed import __version__
-    from testbed.experiment.compare import compare
-    from testbed.scenario.build import build_instance
+    from testbed.experiment.compare import Comparison
+    from testbed.experiment.point import PortableChoice
     from testbed.scenario.load import load_scenario
 
     if job["version"] != __version__:
@@ -106,16 +103,17 @@ def _run(job: Document, scratch: Path) -> Document:
     out, scenario = scratch / "run", scratch / "scenario.toml"
     try:
         scenario.write_text(job["scenario"], encoding="utf-8")
-        reading = _Warnings()
-        instance = build_instance(load_scenario(scenario), reading)
-        placement = job["placement"] and Path(job["placement"])
-        result, _ = compare(
-            instance, job["schemes"], placement, out, job["emulated"], Progress(), bulk_files=False
+        choices = [PortableChoice.from_json(entry) for entry in job["schemes"]]
+        comparison = Comparison(
+            load_scenario(scenario), choices, job["baseline"], job["emulated"], Progress()
         )
-        result["warnings"] = [*reading.lines, *result["warnings"]]
+        comparison.run(out, lambda totals: None)
+        result = comparison.result
+        for scheme in result["schemes"].values():
+            del scheme["files"]  # a point keeps nothing but its result.json
         return {"result": result, "logs": {} if result["valid"] else _logs(out)}
     except (CellcacheError, OSError) as error:
-        return {"error": str(error), "logs": _logs(out)}
+        return {"error": explained(error), "logs": _logs(out)}
     except Exception as error:
         return {
             "error": f"{type(error).__name__}: {error}",

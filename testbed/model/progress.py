@@ -17,3 +17,25 @@ class Progress:
 
     def clear(self) -> None:
         """Take the work in hand off the screen."""
+
+
+class WarningRecorder(Progress):
+    """Passes everything on, and keeps the warnings for the result, where they outlast the terminal."""
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
+        self.warnings: list[str] = []
+
+    def say(self, line: str) -> None:
+        self._progress.say(line)
+
+    def warn(self, line: str) -> None:
+        if line not in self.warnings:
+            self.warnings.append(line)
+            self._progress.warn(line)
+
+    def update(self, task: str, done: float, total: float | None, note: str = "") -> None:
+        self._progress.update(task, done, total, note)
+
+    def clear(self) -> None:
+        self._progress.clear()

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from testbed.formatting import shortened
+from testbed.report.axes import LETTER_WIDTH, Axis
 from testbed.report.markup import Markup, div, tag
 from testbed.schemes.registry import look_of
 
@@ -31,17 +31,6 @@ class Series:
     y: Sequence[float]
     low: Sequence[float] = ()
     high: Sequence[float] = ()
-
-
-@dataclass(frozen=True)
-class Axis:
-    title: str
-    ticks: dict[float, str]
-    low: float
-    high: float
-
-    def share(self, value: float) -> float:
-        return (value - self.low) / (self.high - self.low) if self.high > self.low else 0.5
 
 
 def scheme_colours(names: Iterable[str]) -> dict[str, str]:
@@ -81,32 +70,19 @@ def bar_rows(rows: Iterable[tuple[str, Markup, str, str]]) -> Markup:
     return div("bars", cells)
 
 
-def linear_axis(title: str, low: float, high: float, label: Callable[[float], str]) -> Axis:
-    """About five round ticks that enclose the range."""
-    rough = (high - low or abs(high) or 1) / 5
-    power = 10.0 ** math.floor(math.log10(rough))
-    step = next(power * factor for factor in (1, 2, 2.5, 5, 10) if power * factor >= rough * 0.999)
-    first = math.floor(low / step + 1e-9)
-    ticks = [number * step for number in range(first, max(math.ceil(high / step - 1e-9), first + 1) + 1)]
-    return Axis(title, {tick: label(tick) for tick in ticks}, ticks[0], ticks[-1])
-
-
-def logarithmic_axis(title: str, low: float, high: float, label: Callable[[float], str]) -> Axis:
-    """For series given as log10 of their values, as `low` and `high` are."""
-    factors = (1, 2, 5) if high - low < 3 else (1,)
-    values = [
-        factor * 10.0**power for power in range(math.floor(low), math.ceil(high) + 1) for factor in factors
-    ]
-    first = max(value for value in values if math.log10(value) <= low + 1e-9)
-    last = min(value for value in values if math.log10(value) >= high - 1e-9)
-    ticks = {math.log10(value): label(value) for value in values if first <= value <= last}
-    return Axis(title, ticks, math.log10(first), math.log10(last))
-
-
 def line_chart(
-    series: Sequence[Series], across: Axis, up: Axis, points: bool = True, measured: Sequence[Series] = ()
+    series: Sequence[Series],
+    across: Axis,
+    up: Axis,
+    points: bool = True,
+    measured: Sequence[Series] = (),
+    marks: Mapping[float, str] | None = None,
+    joined: bool = True,
 ) -> list[Markup]:
-    """A legend and a chart. With `points`, each value is marked, with a whisker for its interval."""
+    """A legend and a chart. With `points`, each value is marked, with a whisker for its interval.
+
+    `marks` are labelled upright lines. Values along an axis of names are not `joined`.
+    """
 
     def place(x: float, y: float) -> tuple[float, float]:
         return LEFT + across.share(x) * (WIDTH - LEFT - RIGHT), TOP + (1 - up.share(y)) * (
@@ -121,18 +97,31 @@ def line_chart(
         y = place(across.low, tick)[1]
         parts.append(tag("line", x1=LEFT, x2=WIDTH - RIGHT, y1=y, y2=y, class_="grid"))
         parts.append(tag("text", label, x=LEFT - 8, y=y + 4, text_anchor="end"))
-    for tick, label in across.ticks.items():
-        text = [shortened(label, max(80 // len(across.ticks), 7)), tag("title", label)]
-        parts.append(
-            tag("text", text, x=place(tick, up.low)[0], y=HEIGHT - BOTTOM + 18, text_anchor="middle")
-        )
+    room = max(80 // len(across.ticks), 9)
+    labels = replace(across, ticks={tick: shortened(label, room) for tick, label in across.ticks.items()})
+    for tick, label in labels.spaced_ticks(WIDTH - LEFT - RIGHT).items():
+        x, half = place(tick, up.low)[0], len(label) * LETTER_WIDTH / 2
+        text = [label, tag("title", across.ticks[tick])]
+        parts.append(tag("line", x1=x, x2=x, y1=HEIGHT - BOTTOM, y2=HEIGHT - BOTTOM + 5, class_="tick"))
+        x = min(max(x, half), WIDTH - half)
+        parts.append(tag("text", text, x=x, y=HEIGHT - BOTTOM + 18, text_anchor="middle", class_="across"))
+    free_from = 0.0
+    for at, label in sorted((marks or {}).items()):
+        x = place(at, up.low)[0]
+        parts.append(tag("line", tag("title", label), x1=x, x2=x, y1=TOP, y2=HEIGHT - BOTTOM, class_="event"))
+        if x >= free_from:  # otherwise the tooltip must do
+            turn, free_from = f"translate({x + 12:.1f} {HEIGHT - BOTTOM - 6}) rotate(-90)", x + 14
+            parts.append(tag("text", shortened(label, 32), transform=turn, class_="event"))
     parts.append(tag("text", across.title, x=(LEFT + WIDTH - RIGHT) / 2, y=HEIGHT - 5, text_anchor="middle"))
     colours = scheme_colours(line.name for line in (*series, *measured))
     for line in series:
         colour, dashes = colours[line.name], " ".join(str(2 * step) for step in look_of(line.name).dashes)
         outline = {"points": path(line.x, line.y), "stroke": colour, "stroke_dasharray": dashes or None}
         under = look_of(line.name).wide and any(look_of(name).dashes for name in colours)
-        parts.append(tag("polyline", tag("title", line.name), class_="series" + " under" * under, **outline))
+        if joined:
+            parts.append(
+                tag("polyline", tag("title", line.name), class_="series" + " under" * under, **outline)
+            )
         for x, low, high in zip(line.x, line.low, line.high, strict=False):
             parts.append(
                 tag("polyline", points=path((x, x), (low, high)), stroke=colour, stroke_width=5, opacity=0.35)

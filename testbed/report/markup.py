@@ -20,7 +20,7 @@ class Markup(str):
 def tag(name: str, /, *children: object, **attributes: object) -> Markup:
     """Children may be lists, or None for nothing. In an attribute, `class_` is class and `a_b` is a-b."""
     written = "".join(
-        f' {key.rstrip("_").replace("_", "-")}="{_text(value)}"'
+        f' {key.rstrip("_").replace("_", "-")}="{_attribute(value)}"'
         for key, value in attributes.items()
         if value is not None
     )
@@ -85,6 +85,11 @@ def _inner(child: object) -> str:
     if isinstance(child, list | tuple):
         return "".join(map(_inner, child))
     return "" if child is None else _text(child)
+
+
+def _attribute(value: object) -> str:
+    """A whole page in an attribute keeps its line ends."""
+    return html.escape(value) if isinstance(value, Markup) else _text(value)
 
 
 def _text(value: object) -> str:

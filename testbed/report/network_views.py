@@ -11,7 +11,8 @@ from testbed.formatting import percent, quantity, shortened
 from testbed.report.charts import drawing
 from testbed.report.layout import node_places
 from testbed.report.markup import Markup, tag
-from testbed.results.files import Document
+from testbed.report.run_tables import events_of
+from testbed.results.schema import RunResult, SchemeResult
 
 SOURCE_COLOURS = {"local": "var(--local)", "peer": "var(--peer)", "origin": "var(--origin)"}
 WIDTH, MARGIN = 580, 38
@@ -19,6 +20,7 @@ CROWD = 30  # more stations than this get a taller picture and smaller type
 MOST_NODES = 600
 MOST_STATIONS = 100
 LINE = 13
+FAILURES = ("cache-down", "link-down", "switch-reconnect")  # the events that have a place on the map
 
 
 def _height(stations: int) -> int:
@@ -35,7 +37,7 @@ def _width(text: str) -> float:
 class NetworkMap:
     """One layout and one scale of loads for all schemes, so that their pictures compare."""
 
-    def __init__(self, result: Document) -> None:
+    def __init__(self, result: RunResult) -> None:
         network = result["network"]
         self._names = [*network["nodes"], "origin"]
         self._origin = len(network["nodes"])
@@ -57,7 +59,7 @@ class NetworkMap:
         self.heaviest = max(loads, default=0)
         self.left_out = len(self._names) - len(nodes)
 
-    def draw(self, scheme: Document) -> Markup:
+    def draw(self, scheme: SchemeResult) -> Markup:
         links = [
             self._link(link, ways)
             for link, ways in zip(self._links, scheme["link_bytes"], strict=True)
@@ -65,8 +67,30 @@ class NetworkMap:
         ]
         nodes = [self._node(node, scheme["served"]) for node in self._places]
         return drawing(
-            WIDTH, self._height, "The topology, with each link's load", [links, nodes, self._labels]
+            WIDTH,
+            self._height,
+            "The topology, with each link's load",
+            [links, nodes, self._failures(scheme), self._labels],
         )
+
+    def _failures(self, scheme: SchemeResult) -> list[Markup]:
+        """A cross on each station and link that failed. An event names a link as "one end - the other"."""
+        places = {self._names[node]: place for node, place in self._places.items()}
+        link_places = {
+            f"{self._names[one]} - {self._names[other]}": np.add(self._places[one], self._places[other]) / 2
+            for link in self._links
+            for one, other in (link[:2], link[1::-1])
+            if one in self._places and other in self._places
+        }
+        crosses, side = [], round(max(self._radius * 1.2, 10))
+        for event in events_of(scheme):
+            where = link_places if event["action"] == "link-down" else places
+            if event["action"] in FAILURES and event["target"] in where:
+                x, y = where[event["target"]]
+                strokes = f"M{x - side / 2:.1f} {y - side / 2:.1f}l{side} {side}m0 {-side}l{-side} {side}"
+                title = tag("title", f"{event['action']} {event['target']}, at request {event['at']:,}")
+                crosses.append(tag("path", title, d=strokes, class_="failure"))
+        return crosses
 
     def _nearest(self, gateway: int) -> list[int]:
         neighbours: dict[int, list[int]] = {}
@@ -158,7 +182,7 @@ class NetworkMap:
         return labels
 
 
-def traffic_matrix(stations: list[str], scheme: Document) -> Markup:
+def traffic_matrix(stations: list[str], scheme: SchemeResult) -> Markup:
     """A row for each station and a column for each source. Of many stations, the busiest."""
     busiest = sorted(range(len(stations)), key=lambda station: -sum(scheme["served"][station]))
     shown = sorted(busiest[:MOST_STATIONS])

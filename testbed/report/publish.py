@@ -4,32 +4,22 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from testbed.errors import InputError
 from testbed.output import write_text
 from testbed.report.run_page import run_page
 from testbed.report.study_pages import paper_page, sweep_page
+from testbed.results import study_tables
 from testbed.results.files import Document, read_json, write_csv
+from testbed.results.schema import RunResult
+from testbed.results.stored import find_document, reading_stored, upgraded
 
-STATISTICS = ("scheme", "metric", "n", "mean", "ci95_low", "ci95_high")
 
-
-def publish_run(result: Document, folder: Path) -> None:
+def publish_run(result: RunResult, folder: Path) -> None:
     write_text(folder / "report.html", run_page(result))
 
 
 def publish_sweep(sweep: Document, folder: Path) -> None:
-    rows = [
-        [*cell["values"].values(), *(row[column] for column in STATISTICS)]
-        for cell in sweep["cells"]
-        for row in cell["rows"]
-    ]
-    write_csv(folder / "sweep.csv", [*sweep["keys"], *STATISTICS], rows)
-    points = [
-        [*cell["values"].values(), point["seed"], point["status"], f"points/{point['id']}"]
-        for cell in sweep["cells"]
-        for point in cell["points"]
-    ]
-    write_csv(folder / "points.csv", [*sweep["keys"], "seed", "status", "folder"], points)
+    write_csv(folder / "sweep.csv", *study_tables.means(sweep))
+    write_csv(folder / "points.csv", *study_tables.point_statuses(sweep))
     write_text(folder / "report.html", sweep_page(sweep))
 
 
@@ -44,21 +34,17 @@ def publish_paper(paper: Document, folder: Path) -> None:
     write_text(folder / "report.html", paper_page(paper))
 
 
-PUBLISHERS = {"result.json": publish_run, "sweep.json": publish_sweep, "paper.json": publish_paper}
+def study_page(study: Document) -> str:
+    return paper_page(study) if "figures" in study else sweep_page(study)
 
 
 def rebuild(path: Path) -> Path:
     """Makes a folder's report again, and returns its path. `path` may also be the folder's JSON document."""
-    if not path.exists():
-        raise InputError("no such folder", path)
-    candidates = [path / name for name in PUBLISHERS] if path.is_dir() else [path]
-    source = next((file for file in candidates if file.name in PUBLISHERS and file.is_file()), None)
-    if source is None:
-        raise InputError(f"not a results folder: it has none of {', '.join(PUBLISHERS)}", path)
+    source = find_document(path)
     document = read_json(source)
-    try:
-        PUBLISHERS[source.name](document, source.parent)
-    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
-        raise InputError(f"this result is damaged: {cause}", source) from None
+    with reading_stored(source):
+        if source.name == "result.json":
+            publish_run(upgraded(document), source.parent)
+        else:
+            (publish_sweep if source.name == "sweep.json" else publish_paper)(document, source.parent)
     return source.parent / "report.html"

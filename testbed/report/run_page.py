@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 
-from testbed.formatting import MISSING, percent, quantity
-from testbed.report import findings
+from testbed.formatting import percent, quantity
+from testbed.report import findings, run_tables
+from testbed.report.axes import linear_axis, logarithmic_axis
 from testbed.report.charts import (
     Segment,
     Series,
@@ -13,13 +14,13 @@ from testbed.report.charts import (
     bar_rows,
     legend,
     line_chart,
-    linear_axis,
-    logarithmic_axis,
 )
 from testbed.report.markup import Markup, banner, card, div, listing, page, table, tag
 from testbed.report.network_views import SOURCE_COLOURS
 from testbed.report.scheme_panels import scheme_tabs
-from testbed.results.files import Document
+from testbed.report.timeline_charts import timeline_charts
+from testbed.results.comparison import leaders
+from testbed.results.schema import RunResult
 
 ENERGY_COLOURS = {
     "radio": "var(--radio)",
@@ -28,9 +29,10 @@ ENERGY_COLOURS = {
 }
 LEDGER_COLOURS = {"predicted": "var(--radio)", "delivered": "var(--local)", "wire": "var(--peer)"}
 SHORTEST_LATENCY = 1e-6
+HIT_NOTE = "A hit takes no byte from the origin, and a local hit none from a peer either."
 
 
-def run_page(result: Document) -> str:
+def run_page(result: RunResult) -> str:
     return page(
         "Emulated run" if result["emulated"] else "Simulated run",
         findings.setting(result),
@@ -39,20 +41,22 @@ def run_page(result: Document) -> str:
     )
 
 
-def run_sections(result: Document) -> list[object]:
+def run_sections(result: RunResult) -> list[object]:
     versions = "\n".join(f"{name} {version}" for name, version in result["versions"].items())
     sources = [listing("Scenario", result["scenario"]), listing("Versions", versions)]
     if not result["schemes"]:
         return [*sources]
-    best = _best(result)
-    header, events = findings.event_table(result)
+    best = leaders(result)
+    header, events = run_tables.event_table(result, with_machine=True)
+    figures = [table(*run_tables.main_table(result)), table(*run_tables.traffic_table(result))]
     return [
         _headline(result, best),
         div("pair", _energy(result), _sources(result)),
-        scheme_tabs(result, best),
+        card("All figures", HIT_NOTE, figures),
+        timeline_charts(result),
+        scheme_tabs(result, best[0] if best else None),
         div("pair", _ledgers(result), _latency(result)) if result["emulated"] else None,
         card("Events", None, table(header, events)) if events else None,
-        card("All figures", None, table(*findings.scheme_table(result))),
         _solvers(result),
         None
         if result["emulated"]
@@ -61,26 +65,31 @@ def run_sections(result: Document) -> list[object]:
     ]
 
 
-def _best(result: Document) -> str:
-    schemes = result["schemes"]
-    return min(schemes, key=lambda name: (not schemes[name]["valid"], schemes[name]["energy_j"]))
-
-
-def _headline(result: Document, best: str) -> Markup | None:
-    scheme = result["schemes"][best]
-    if not scheme["valid"]:
+def _headline(result: RunResult, best: list[str]) -> Markup | None:
+    """Names a winner only among schemes that did the same work, and names all that tie."""
+    if not best:
         return None
-    figures = [(best, f"used the least energy: {quantity(scheme['energy_j'], 'J')}")]
-    if scheme["saving"] and best != "lru":
-        figures.append((percent(scheme["saving"]["total"]), "of total energy saved against lru"))
-        figures.append((percent(scheme["saving"]["backhaul"]), "of backhaul energy saved against lru"))
+    name, baseline = best[0], result["baseline"]
+    scheme, whose = result["schemes"][name], f" ({name})" * (len(best) > 1)
+    verb = "tie, within the noise, for" if len(best) > 1 else "used"
+    least = " the least energy:" * (len(result["schemes"]) > 1)
+    figures = [(findings.joined(best), f"{verb}{least} {quantity(scheme['energy_j'], 'J')}")]
+    if (saving := scheme["baseline_saving"]) and baseline not in best:
+        figures.append((percent(saving["total"]), f"of total energy saved against {baseline}{whose}"))
+        figures.append((percent(saving["backhaul"]), f"of backhaul energy saved against {baseline}{whose}"))
     else:
-        figures.append((quantity(scheme["energy"]["backhaul_j"], "J"), "of that on the backhaul"))
-    figures.append((percent(scheme["shares"]["origin"]), "of its bytes came from the origin"))
-    return div("figures", [div("figure", tag("b", value), caption) for value, caption in figures])
+        figures.append((quantity(scheme["energy"]["backhaul_j"], "J"), f"of that on the backhaul{whose}"))
+    figures.append((percent(scheme["shares"]["origin"]), f"of the bytes came from the origin{whose}"))
+    return div(
+        "figures",
+        [
+            div("figure", tag("b", value, class_="long" if len(value) > 16 else None), caption)
+            for value, caption in figures
+        ],
+    )
 
 
-def _energy(result: Document) -> Markup:
+def _energy(result: RunResult) -> Markup:
     full, rows = max(scheme["energy_j"] for scheme in result["schemes"].values()), []
     for name, scheme in result["schemes"].items():
         energy = scheme["energy"]
@@ -89,16 +98,7 @@ def _energy(result: Document) -> Markup:
             Segment(value, colour, f"{part}: {quantity(value, 'J')}")
             for (part, colour), value in zip(ENERGY_COLOURS.items(), values, strict=True)
         ]
-        saving = (scheme["saving"] or {}).get("total")
-        aside = "" if saving is None or name == "lru" else f"{-saving:+.1%}".replace("-", "\N{MINUS SIGN}")
-        rows.append(
-            (
-                name,
-                bar(parts, full),
-                quantity(scheme["energy_j"], "J"),
-                aside if scheme["valid"] else "invalid",
-            )
-        )
+        rows.append((name, bar(parts, full), quantity(scheme["energy_j"], "J"), _remark(result, name)))
     note = "From the switches' port counters." if result["emulated"] else "As the model predicts it."
     return card(
         "Energy by scheme",
@@ -108,7 +108,20 @@ def _energy(result: Document) -> Markup:
     )
 
 
-def _sources(result: Document) -> Markup:
+def _remark(result: RunResult, name: str) -> str:
+    scheme = result["schemes"][name]
+    if not scheme["valid"]:
+        return "invalid"
+    saving = scheme["baseline_saving"]["total"] if scheme["baseline_saving"] else None
+    change = (
+        ""
+        if saving is None or name == result["baseline"]
+        else f"{-saving:+.1%}".replace("-", "\N{MINUS SIGN}")
+    )
+    return ", ".join(filter(None, [change, f"{scheme['failed']:,} failed" if scheme["failed"] else ""]))
+
+
+def _sources(result: RunResult) -> Markup:
     rows = []
     for name, scheme in result["schemes"].items():
         parts = [
@@ -120,14 +133,12 @@ def _sources(result: Document) -> Markup:
             )
             for source, share in scheme["shares"].items()
         ]
-        delivered, requested = scheme["byte_hops"]["delivered"], result["workload"]["requested_bytes"]
-        hops = (scheme["byte_hops"]["predicted"] if delivered is None else delivered) / max(requested, 1)
-        rows.append((name, bar(parts, 1), f"{hops:.2f}", "hops"))
-    note = "Shares of the bytes served, and the hops that a byte travelled on average."
+        rows.append((name, bar(parts, 1), run_tables.hops_text(scheme["mean_hops"]), "hops"))
+    note = "Shares of the bytes served, and the hops that a delivered byte travelled on average."
     return card("Where the bytes came from", note, legend(SOURCE_COLOURS), bar_rows(rows))
 
 
-def _ledgers(result: Document) -> Markup:
+def _ledgers(result: RunResult) -> Markup:
     schemes, rows = result["schemes"], []
     full = max(scheme["byte_hops"][ledger] for scheme in schemes.values() for ledger in LEDGER_COLOURS)
     for name, scheme in schemes.items():
@@ -156,48 +167,48 @@ def _excess(measured: float, predicted: float) -> str:
     return f"{share:+.2%}" if 5e-5 <= abs(share) < math.inf else f"{measured - predicted:+,.0f}"
 
 
-def _overheads(result: Document) -> list[Markup]:
+def _overheads(result: RunResult) -> list[Markup]:
     note = (
         "Protocol is headers, acknowledgements and retransmissions. "
         "Coding is padding, chunk headers and extra chunks."
     )
-    return [table(*findings.overhead_table(result)), tag("p", note, class_="note")]
+    return [table(*run_tables.overhead_table(result)), tag("p", note, class_="note")]
 
 
-def _latency(result: Document) -> Markup:
-    series = [
-        Series(
-            name,
-            [math.log10(max(value, SHORTEST_LATENCY)) for value in latency["seconds"]],
-            latency["quantiles"],
-        )
-        for name, scheme in result["schemes"].items()
-        if (latency := scheme["latency"])
-    ]
-    if not series:
+def _latency(result: RunResult) -> Markup:
+    latencies = {
+        name: latency for name, scheme in result["schemes"].items() if (latency := scheme["latency"])
+    }
+    if not latencies:
         return card("Latency", "No request succeeded.")
+    hidden = [name for name, latency in latencies.items() if latency["measures_machine"]]
+    why = "the speed of this machine, and not the emulated links, set"
+    if len(hidden) == len(latencies):
+        advice = "Give the links a bandwidth or a delay, and set emulation.rate below their capacity."
+        return card("Latency", f"Not shown: {why} these latencies. {advice}")
+    series = [
+        Series(name, [max(value, SHORTEST_LATENCY) for value in latency["seconds"]], latency["quantiles"])
+        for name, latency in latencies.items()
+        if name not in hidden
+    ]
     low, high = min(line.x[0] for line in series), max(line.x[-1] for line in series)
     across = logarithmic_axis("latency", low, high, lambda value: quantity(value, "s", 1))
     up = linear_axis("share of requests", 0, 1, lambda share: percent(share, 0))
     note = "The share of requests answered within each time, for the scaled items that the lab sent."
+    if hidden:
+        note += f" Left out, because {why} their latencies: {findings.joined(hidden)}."
+    if any(latency["measures_machine"] is None for latency in latencies.values()):
+        note += " Unless the links were shaped, these measure only the machine that ran them."
     return card("Latency", note, line_chart(series, across, up, points=False))
 
 
-def _solvers(result: Document) -> Markup | None:
-    rows = []
-    for name, scheme in result["schemes"].items():
-        if placement := scheme["placement"]:
-            cost, bound = placement["byte_hops"], placement["bound"]
-            gap = MISSING if bound is None else percent(1 - bound / cost if cost else 0, 3)
-            figures = [
-                quantity(cost, digits=5),
-                quantity(bound, digits=5),
-                gap,
-                quantity(placement["seconds"], "s"),
-            ]
-            rows.append([name, placement["status"], *figures])
+def _solvers(result: RunResult) -> Markup | None:
+    header, rows = run_tables.placement_table(result)
     if not rows:
         return None
-    header = ["scheme", "status", "byte-hops", "proven bound", "gap", "solve time"]
+    for row in rows:
+        placement = result["schemes"][row[0]]["placement"]
+        row.append(quantity(placement["seconds"] if placement else None, "s"))
     notes = [tag("p", line, class_="note") for line in findings.rounding_notes(result)]
-    return card("Placements", "Priced at the demand that the solver saw.", table(header, rows), notes)
+    note = "Each bound is on its scheme's own problem at the solver's demand, and not on the replay."
+    return card("Placements", note, table([*header, "solve time"], rows), notes)

@@ -5,8 +5,9 @@ from __future__ import annotations
 from testbed.formatting import quantity, shortened
 from testbed.report.charts import Segment, bar, legend
 from testbed.report.markup import Markup, card, div, table, tabs, tag
-from testbed.report.network_views import MOST_STATIONS, SOURCE_COLOURS, NetworkMap, traffic_matrix
-from testbed.results.files import Document
+from testbed.report.network_views import FAILURES, MOST_STATIONS, SOURCE_COLOURS, NetworkMap, traffic_matrix
+from testbed.report.run_tables import events_of
+from testbed.results.schema import NetworkResult, PlacementResult, RunResult
 
 STORE_PARTS = {
     "sole_bytes": ("the only copy", "var(--local)"),
@@ -15,7 +16,7 @@ STORE_PARTS = {
 }
 
 
-def scheme_tabs(result: Document, chosen: str) -> Markup:
+def scheme_tabs(result: RunResult, chosen: str | None) -> Markup:
     network_map, stations = NetworkMap(result), result["network"]["stations"]
     map_note = (
         f"Width shows load, up to {quantity(network_map.heaviest, 'B')} over all schemes. "
@@ -28,7 +29,9 @@ def scheme_tabs(result: Document, chosen: str) -> Markup:
         matrix_note += f" These are the {MOST_STATIONS} busiest stations."
     panels: dict[str, object] = {}
     for name, scheme in result["schemes"].items():
-        loads = card("Load on each link", map_note, legend(SOURCE_COLOURS), network_map.draw(scheme))
+        failed = any(event["action"] in FAILURES for event in events_of(scheme))
+        note = map_note + " A red cross marks what failed during the replay." * failed
+        loads = card("Load on each link", note, legend(SOURCE_COLOURS), network_map.draw(scheme))
         matrix = card(
             "Who serves whom", matrix_note, legend(SOURCE_COLOURS), traffic_matrix(stations, scheme)
         )
@@ -36,7 +39,7 @@ def scheme_tabs(result: Document, chosen: str) -> Markup:
     return tabs("scheme", panels, chosen)
 
 
-def _stores(network: Document, placement: Document | None) -> Markup:
+def _stores(network: NetworkResult, placement: PlacementResult | None) -> Markup:
     title = "What each station stores"
     if placement is None:
         return card(

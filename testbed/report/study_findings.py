@@ -4,17 +4,68 @@ from __future__ import annotations
 
 import statistics
 from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 from testbed.formatting import MISSING, counted, percent, quantity
 from testbed.report.curves import FIGURES, PARTS
+from testbed.report.run_tables import Table, hops_text, reward_text, saving_heading
+from testbed.results.comparison import DEFAULT_BASELINE
 from testbed.results.files import Document
 
-SWEEP_COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
-    "energy_j": ("energy\ntotal", lambda value: quantity(value, "J")),
-    "backhaul_energy_j": ("energy\nbackhaul", lambda value: quantity(value, "J")),
-    "total_saving": ("saved vs\nlru, total", percent),
-    "backhaul_saving": ("saved,\nbackhaul", percent),
-}
+
+class Column(NamedTuple):
+    heading: str  # it may have two lines
+    title: str  # of its chart
+    written: Callable[[float], str]
+    brief: bool = False  # whether the terminal shows it too
+
+
+def sweep_columns(sweep: Document) -> dict[str, Column]:
+    """By metric, what is worth showing of this sweep."""
+    baseline = sweep.get("baseline", DEFAULT_BASELINE)
+    saving = "baseline_" * ("baseline" in sweep)  # the first release knew only one baseline
+    joules, seconds = partial(quantity, unit="J"), partial(quantity, unit="s")
+    columns = {
+        "failed": Column("failed\nrequests", "Failed requests", "{:,.4g}".format, brief=True),
+        "hit_ratio": Column("hit\nratio", "Hit ratio", percent, brief=True),
+        "local_hit_ratio": Column("local\nhits", "", percent),
+        "byte_hit_ratio": Column("byte hit\nratio", "", percent),
+        "mean_hops": Column("hops\na byte", "Hops a byte", hops_text, brief=True),
+        "reward": Column("reward", "Reward", reward_text, brief=True),
+        "energy_j": Column("total\nenergy", "Total energy", joules),
+        "backhaul_energy_j": Column("backhaul\nenergy", "Backhaul energy", joules),
+        f"{saving}total_saving": Column(
+            f"energy {saving_heading(baseline)}",
+            f"Total energy saved against {baseline}",
+            percent,
+            brief=True,
+        ),
+        f"{saving}backhaul_saving": Column("backhaul\nsaved", "", percent),
+        "origin_share": Column("bytes,\norigin", "Bytes from the origin", percent),
+        "latency_p50_seconds": Column("latency\np50", "Median latency", seconds),
+        "latency_p99_seconds": Column("latency\np99", "Latency, 99th percentile", seconds),
+    }
+    means: dict[str, list[float]] = {}
+    for cell in sweep["cells"]:
+        for row in cell["rows"]:
+            if not (row["metric"].endswith("_saving") and row["scheme"] == baseline):
+                means.setdefault(row["metric"], []).append(row["mean"])
+    if not any(means.get("failed", [])):
+        del columns["failed"]
+    if any(means.get("latency_measures_machine", [True])):
+        del columns["latency_p50_seconds"], columns["latency_p99_seconds"]
+    if f"{saving}total_saving" not in means:
+        columns["energy_j"] = columns["energy_j"]._replace(brief=True)
+    return {metric: column for metric, column in columns.items() if metric in means}
+
+
+def overview(study: Document) -> tuple[str, Table, int]:
+    """A title, the table for a terminal, and how many of its first columns say what a row is."""
+    if "figures" in study:
+        return "Energy saved against LRU, simulated", paper_table(study), 1
+    title = f"{sweep_setting(study)}; means with 95% intervals"
+    return title, sweep_table(study, brief=True), len(study["keys"]) + 1
 
 
 def verdict(study: Document) -> tuple[str, str]:
@@ -40,23 +91,31 @@ def verdict(study: Document) -> tuple[str, str]:
 def sweep_setting(sweep: Document) -> str:
     varied = " and ".join(sweep["keys"]) or "no key"
     settings, seeds = counted(len(sweep["cells"]), "setting"), counted(len(sweep["seeds"]), "seed")
-    return f"{varied} varied: {settings}, {seeds} each"
+    scale = f", scale {sweep['scale']:g}" if sweep.get("scale") else ""
+    return f"{varied} varied: {settings}, {seeds} each{scale}"
 
 
-def sweep_table(sweep: Document) -> tuple[list[str], list[list[str]]]:
-    present = {row["metric"] for cell in sweep["cells"] for row in cell["rows"]}
-    metrics, rows = [metric for metric in SWEEP_COLUMNS if metric in present], []
+def sweep_table(sweep: Document, brief: bool = False) -> Table:
+    columns = {metric: each for metric, each in sweep_columns(sweep).items() if each.brief or not brief}
+    # Only where some mean lacks a seed is the count worth a column.
+    counts = [row["n"] for cell in sweep["cells"] for row in cell["rows"] if row["metric"] in columns]
+    uneven, rows = any(count != len(sweep["seeds"]) for count in counts), []
     for cell in sweep["cells"]:
         found = {(row["scheme"], row["metric"]): row for row in cell["rows"]}
         for scheme in dict.fromkeys(scheme for scheme, _ in found):
-            means = [_mean(found.get((scheme, metric)), SWEEP_COLUMNS[metric][1]) for metric in metrics]
-            rows.append([*cell["texts"].values(), scheme, str(found[scheme, "energy_j"]["n"]), *means])
-    return [*sweep["keys"], "scheme", "seeds", *(SWEEP_COLUMNS[metric][0] for metric in metrics)], rows
+            shown = [found.get((scheme, metric)) for metric in columns]
+            seeds = sorted({row["n"] for row in shown if row}) or [0]
+            span = [f"{seeds[0]}" + f" to {seeds[-1]}" * (len(seeds) > 1)] * uneven
+            means = [_mean(row, column.written) for row, column in zip(shown, columns.values(), strict=True)]
+            rows.append([*cell["texts"].values(), scheme, *span, *means])
+    keys = [key.replace(".", ".\n", 1) if brief else key for key in sweep["keys"]]
+    return [*keys, "scheme", *["seeds"] * uneven, *(column.heading for column in columns.values())], rows
 
 
-def paper_table(paper: Document) -> tuple[list[str], list[list[str]]]:
+def paper_table(paper: Document) -> Table:
     """The simulated savings against LRU at every point of the curves, and the CDF's medians."""
-    columns = [(scheme, part) for part in PARTS for scheme in ("local", "ip", "coded")]
+    schemes = dict.fromkeys(row["scheme"] for rows in paper["figures"].values() for row in rows)
+    columns = [(scheme, part) for part in PARTS for scheme in schemes if scheme != DEFAULT_BASELINE]
     savings: dict[str, dict[tuple[str, str], list[float]]] = {}
     for number, rows in paper["figures"].items():
         figure = FIGURES[number]

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from testbed.formatting import percent, quantity
 from testbed.report import findings, study_findings
-from testbed.report.charts import Axis, Series, line_chart, linear_axis
+from testbed.report.axes import Axis, axis_of_values, linear_axis
+from testbed.report.charts import Series, line_chart
 from testbed.report.curves import FIGURES, PARTS, figure_series, mean_series
 from testbed.report.markup import Markup, banner, card, div, listing, page, table, tabs, tag
 from testbed.report.run_page import run_sections
 from testbed.results.files import Document
+from testbed.results.stored import upgraded
 
 
 def _joules(value: float) -> str:
@@ -22,15 +24,6 @@ def _share(value: float) -> str:
     return percent(value).replace(".0%", "%")
 
 
-CHARTS: dict[str, tuple[str, Callable[[float], str]]] = {
-    "energy_j": ("Total energy", _joules),
-    "backhaul_energy_j": ("Backhaul energy", _joules),
-    "total_saving": ("Total energy saved against lru", _share),
-    "origin_share": ("Bytes from the origin", _share),
-    "latency_p50_seconds": ("Median latency", lambda value: quantity(value, "s")),
-    "latency_p99_seconds": ("Latency, 99th percentile", lambda value: quantity(value, "s")),
-}
-CLOSEST_TICKS = 0.06  # of the axis; values nearer than this are spaced evenly instead
 INTERVALS = "Means over the seeds, with 95% confidence intervals."
 
 
@@ -39,21 +32,22 @@ def sweep_page(sweep: Document) -> str:
     for cell in sweep["cells"]:
         others = ", ".join(f"{key}={cell['texts'][key]}" for key in sweep["keys"][1:])
         groups.setdefault(others, []).append(cell)
-    panels: dict[str, object] = {name: _sweep_charts(sweep["keys"], cells) for name, cells in groups.items()}
+    panels: dict[str, object] = {name: _sweep_charts(sweep, cells) for name, cells in groups.items()}
     sections: list[object] = [tabs("group", panels) if len(sweep["keys"]) > 1 else panels[""]]
     sections.append(
         card("All figures", f"{INTERVALS} sweep.csv has more.", table(*study_findings.sweep_table(sweep)))
     )
     if example := sweep["example"]:
+        result = upgraded(example["result"])
         note = (
-            f"{findings.setting(example['result'])}. "
+            f"{findings.setting(result)}. "
             "To see another, run cellcache report on its folder, which points.csv names."
         )
         heading = [
             tag("h2", f"One point in full: {example['label']}", class_="part"),
             tag("p", note, class_="note"),
         ]
-        sections += [tag("div", heading), run_sections(example["result"])]
+        sections += [tag("div", heading), run_sections(result)]
     title = "Emulated sweep" if sweep["emulated"] else "Simulated sweep"
     return page(title, study_findings.sweep_setting(sweep), _banner(sweep), sections)
 
@@ -93,30 +87,33 @@ def _banner(study: Document) -> Markup:
     return banner(*study_findings.verdict(study), study["problems"], study["warnings"])
 
 
-def _sweep_charts(keys: Sequence[str], cells: Sequence[Document]) -> Markup:
-    key = keys[0] if keys else ""
+def _sweep_charts(sweep: Document, cells: Sequence[Document]) -> Markup:
+    key = sweep["keys"][0] if sweep["keys"] else ""
     places = [cell["values"].get(key, "") for cell in cells]
-    if not _spread_out(places):
-        numeric = not any(isinstance(place, str) for place in places)
-        places = [sorted(places).index(place) for place in places] if numeric else list(range(len(cells)))
-    margin = (max(places) - min(places)) * 0.04
-    ticks = {place: cell["texts"].get(key, "") for place, cell in zip(places, cells, strict=True)}
-    across = Axis(key, ticks, min(places) - margin, max(places) + margin)
+    texts = [cell["texts"].get(key, "") for cell in cells]
+    numeric = not any(isinstance(place, str) for place in places)
+    if numeric:
+        across = axis_of_values(key, dict(zip(places, texts, strict=True)))
+    else:
+        places = list(range(len(cells)))
+        across = Axis(key, dict(zip(places, texts, strict=True)), -0.5, len(cells) - 0.5)
     rows = [(place, row) for place, cell in zip(places, cells, strict=True) for row in cell["rows"]]
-    cards = [
-        card(title, INTERVALS, line_chart(series, across, _value_axis(title, series, label)))
-        for metric, (title, label) in CHARTS.items()
-        if (series := mean_series(rows, metric))
-    ]
+    cards = []
+    for metric, column in study_findings.sweep_columns(sweep).items():
+        if column.title and (series := mean_series(rows, metric)):
+            up = _value_axis(column.title, series, _share if column.written is percent else column.written)
+            chart = line_chart(series if numeric else _side_by_side(series), across, up, joined=numeric)
+            cards.append(card(column.title, INTERVALS, chart))
     return div("pair", cards)
 
 
-def _spread_out(values: Sequence[float | str]) -> bool:
-    numbers = sorted(value for value in values if not isinstance(value, str))
-    return len(numbers) == len(values) and all(
-        after - before >= CLOSEST_TICKS * (numbers[-1] - numbers[0])
-        for before, after in itertools.pairwise(numbers)
-    )
+def _side_by_side(series: Sequence[Series]) -> list[Series]:
+    """Along an axis of names, the schemes stand next to each other so that none hides another."""
+    step = 0.4 / len(series)
+    return [
+        replace(line, x=[x + step * (number - (len(series) - 1) / 2) for x in line.x])
+        for number, line in enumerate(series)
+    ]
 
 
 def _value_axis(title: str, series: Sequence[Series], label: Callable[[float], str]) -> Axis:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,12 @@ NUMBER_LIST = re.compile(r"\[\n[-+.,\deE\s]+\]")
 PLAIN_TEXT = re.compile(r"[\w/][\w/.:-]*")
 
 
-def write_json(path: Path, document: Document) -> None:
+def plain(size: float) -> float:
+    """A whole count becomes a JSON integer."""
+    return int(size) if float(size).is_integer() else float(size)
+
+
+def write_json(path: Path, document: Mapping[str, object]) -> None:
     text = json.dumps(document, indent=1, allow_nan=False)
     write_text(path, NUMBER_LIST.sub(lambda match: "".join(match[0].split()), text) + "\n")
 
@@ -49,10 +54,19 @@ def csv_cell(value: object) -> str:
         return str(value).lower()
     if not isinstance(value, str):
         return str(value)
-    if value.startswith(("\t", "\r")) or value.lstrip().startswith(("=", "+", "-", "@")):
+    if _is_formula(value):
         value = "'" + value
     value = value.encode(errors="backslashreplace").decode()
     return '"' + value.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]|^ | $', value) else value
+
+
+def cell_text(cell: str) -> str:
+    """The label that `csv_cell` guarded."""
+    return cell[1:] if cell.startswith("'") and _is_formula(cell[1:]) else cell
+
+
+def _is_formula(text: str) -> bool:
+    return text.startswith(("\t", "\r")) or text.lstrip().startswith(("=", "+", "-", "@"))
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:

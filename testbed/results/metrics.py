@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from testbed.results.files import Document
+from testbed.results.comparison import all_comparable
+from testbed.results.schema import RunResult, SchemeResult
 
-# Each metric's place in a scheme's result.
+# Each metric's place in a scheme's result. Programs may count columns, so a new one goes last.
 METRICS = {
     "requests": ("requests",),
     "failed": ("failed",),
@@ -25,10 +26,20 @@ METRICS = {
     "wire_byte_hops": ("byte_hops", "wire"),
     "latency_p50_seconds": ("latency", "p50"),
     "latency_p99_seconds": ("latency", "p99"),
+    "latency_measures_machine": ("latency", "measures_machine"),
+    "hit_ratio": ("hit_ratio",),
+    "local_hit_ratio": ("local_hit_ratio",),
+    "byte_hit_ratio": ("byte_hit_ratio",),
+    "mean_hops": ("mean_hops",),
+    "reward": ("reward",),
+    "baseline_total_saving": ("baseline_saving", "total"),
+    "baseline_backhaul_saving": ("baseline_saving", "backhaul"),
 }
+# A failed request cannot flatter these, so they compare even between schemes that failed different ones.
+DESPITE_FAILURES = ("requests", "failed", "hit_ratio", "local_hit_ratio", "byte_hit_ratio", "reward")
 
 
-def scheme_metrics(scheme: Document) -> dict[str, Any]:
+def scheme_metrics(scheme: SchemeResult) -> dict[str, Any]:
     """Every metric; None where it does not apply."""
     metrics = {}
     for name, place in METRICS.items():
@@ -37,3 +48,13 @@ def scheme_metrics(scheme: Document) -> dict[str, Any]:
             value = None if value is None else value.get(key)
         metrics[name] = value
     return metrics
+
+
+def comparable_metrics(result: RunResult) -> dict[str, dict[str, Any]]:
+    """By scheme, the metrics that may enter a mean beside the other schemes'."""
+    kept = METRICS if all_comparable(result["schemes"]) else DESPITE_FAILURES
+    return {
+        name: {metric: value if metric in kept else None for metric, value in scheme_metrics(scheme).items()}
+        for name, scheme in result["schemes"].items()
+        if scheme["valid"]
+    }

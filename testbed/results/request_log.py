@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import compress
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -11,76 +10,27 @@ from numba import njit
 from numpy.typing import NDArray
 
 from testbed.model.arrays import Floats, Ints
-from testbed.model.instance import Instance
-from testbed.model.outcome import Outcome, Transfers
 from testbed.output import writing
 from testbed.results.files import csv_cell
-from testbed.results.summary import transfer_kinds
+from testbed.results.tables import Labelled
 
 BLOCK_BYTES = 1 << 23
 NUMBER_WIDTH = 28  # a sign, 19 digits, a point, 6 decimals and a comma
 COMMA, NEWLINE, POINT, MINUS, ZERO = b",\n.-0"
 
 
-def write_requests(path: Path, instance: Instance, outcome: Outcome) -> None:
-    workload, measurement = instance.workload, outcome.measurement
-    requests, stations = workload.requests, instance.network.stations
-    transfers = outcome.predicted if measurement is None else measurement.delivered
-    local, peer, origin = (
-        np.bincount(transfers.requests, sizes, len(requests)) for sizes in transfer_kinds(instance, transfers)
-    )
-    asked = np.bincount(requests.items, minlength=len(workload.items)) > 0
-    labels = ["", "false", "true", *stations, *compress(workload.items, asked.tolist())]
-    first_station, first_item = 3, 3 + len(stations)
-    peers = _peers(instance, transfers)
-    words = {
-        "station": requests.stations + first_station,
-        "item": (first_item + np.cumsum(asked) - 1)[requests.items],
-        "peer": np.where(peers < 0, 0, peers + first_station),
-    }
-    columns = {
-        "request": np.arange(len(requests)),
-        "station": words["station"],
-        "item": words["item"],
-        "bytes": workload.sizes[requests.items],
-        "local_bytes": local,
-        "peer_bytes": peer,
-        "origin_bytes": origin,
-        "peer": words["peer"],
-        "predicted_byte_hops": _byte_hops(instance, outcome.predicted),
-    }
-    if measurement is not None:
-        words["succeeded"] = measurement.succeeded + 1
-        columns["delivered_byte_hops"] = _byte_hops(instance, transfers)
-        columns["latency_seconds"] = measurement.latencies
-        columns["succeeded"] = words["succeeded"]
-        columns["retries"] = measurement.retries
-    _write(path, columns, np.array([name in words for name in columns]), labels)
-
-
-def _byte_hops(instance: Instance, transfers: Transfers) -> NDArray:
-    hops = instance.network.hops[transfers.targets, transfers.sources]
-    return np.bincount(transfers.requests, transfers.sizes * hops, len(instance.workload.requests))
-
-
-def _peers(instance: Instance, transfers: Transfers) -> Ints:
-    """The station that sent each request the most, or -1 where no other station sent any."""
-    rows = np.flatnonzero(
-        (transfers.sources != transfers.targets) & (transfers.sources < len(instance.network.stations))
-    )
-    largest = np.zeros(len(instance.workload.requests))
-    np.maximum.at(largest, transfers.requests[rows], transfers.sizes[rows])
-    rows = rows[transfers.sizes[rows] == largest[transfers.requests[rows]]]
-    peers = np.full(len(largest), -1)
-    np.maximum.at(peers, transfers.requests[rows], transfers.sources[rows].astype(np.int64))
-    return peers
-
-
-def _write(
-    path: Path, columns: dict[str, NDArray], is_label: NDArray[np.bool_], labels: Sequence[str]
-) -> None:
-    """A column marked `is_label` holds positions in `labels`."""
-    encoded = [csv_cell(label).encode() for label in labels]
+def write_columns(path: Path, columns: Mapping[str, NDArray | Labelled]) -> None:
+    # All labels go into one table, and a labelled column becomes positions in it.
+    encoded: list[bytes] = []
+    arrays = []
+    for column in columns.values():
+        if isinstance(column, Labelled):
+            encoded.append(b"")  # for the code -1
+            arrays.append(column.codes.astype(np.int64) + len(encoded))
+            encoded += [csv_cell(label).encode() for label in column.labels]
+        else:
+            arrays.append(column)
+    is_label = np.array([isinstance(column, Labelled) for column in columns.values()])
     letters = np.frombuffer(b"".join(encoded), np.uint8)
     starts = np.cumsum([0, *map(len, encoded)])
     widest = len(columns) * NUMBER_WIDTH + int(is_label.sum() * np.diff(starts).max())
@@ -88,8 +38,8 @@ def _write(
     buffer = np.empty(block * widest, np.uint8)
     with writing(path) as file:
         file.write(",".join(columns).encode() + b"\n")
-        for start in range(0, len(columns["request"]), block):
-            cells = np.array([column[start : start + block] for column in columns.values()], np.float64)
+        for start in range(0, len(arrays[0]), block):
+            cells = np.array([column[start : start + block] for column in arrays], np.float64)
             file.write(buffer[: _format_rows(cells, is_label, letters, starts, buffer)].data)
 
 

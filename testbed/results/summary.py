@@ -1,132 +1,96 @@
-"""Boils an instance and its outcomes down to the plain data of result.json."""
+"""Boils one scheme's outcome down to its entry in result.json."""
 
 from __future__ import annotations
 
-from dataclasses import asdict
+import hashlib
 
 import numpy as np
 
 from testbed.model.arrays import Floats
 from testbed.model.instance import Instance
 from testbed.model.outcome import Measurement, Outcome, Transfers
-from testbed.model.placement import Placement
-from testbed.model.plan import Plan, StaticPlan
-from testbed.model.settings import JOULES_A_BYTE, EnergySettings
-from testbed.results.files import Document
+from testbed.model.plan import StaticPlan
+from testbed.results.energy import backhaul_joules, radio_joules
+from testbed.results.files import Document, plain
+from testbed.results.placement_summary import describe_placement
+from testbed.results.request_totals import RequestTotals
+from testbed.results.schema import Latency, SchemeResult
+from testbed.results.timeline import describe_timeline
 
-TOP_ITEMS = 3
 QUANTILES = (*(step / 100 for step in range(100)), 0.995, 0.999, 1.0)
 
 
-def describe_instance(instance: Instance) -> Document:
-    network, workload = instance.network, instance.workload
-    return {
-        "seed": instance.scenario.seed,
-        "energy": asdict(instance.scenario.energy),
-        "network": {
-            "nodes": list(network.backhaul.nodes),
-            "stations": list(network.stations),
-            "capacities": instance.problem.capacities.tolist(),
-            "gateway": network.gateway,
-            "origin_hops": network.uplink.hops,
-            "skipped": dict(network.backhaul.skipped),
-            "links": [
-                [network.node_index[link.source], network.node_index[link.target], link.hops]
-                for link in network.backhaul.links
-            ],
-        },
-        "workload": {
-            "items": len(workload.items),
-            "catalogue_bytes": sum(workload.sizes.tolist()),
-            "requests": len(workload.requests),
-            "requested_bytes": int(_requested(instance).sum()),
-            "warmup": len(workload.warmup),
-            "skipped": dict(workload.skipped),
-        },
-    }
-
-
 def describe_outcome(instance: Instance, outcome: Outcome) -> Document:
-    measurement, constants = outcome.measurement, instance.scenario.energy
-    transfers = outcome.predicted if measurement is None else measurement.delivered
-    traffic = _traffic(instance, transfers)
-    predicted = _byte_hops(
-        instance, traffic if measurement is None else _traffic(instance, outcome.predicted)
-    )
-    loads = instance.network.link_loads(traffic)
-    served = _served(instance, transfers)
+    """One scheme's entry on its own, as the prompt and `testbed.attach` give it."""
+    return dict(describe_totals(RequestTotals(instance, outcome)))
+
+
+def describe_totals(totals: RequestTotals) -> SchemeResult:
+    instance, outcome, plan = totals.instance, totals.outcome, totals.outcome.plan
+    network, measurement, constants = instance.network, outcome.measurement, instance.scenario.energy
+    traffic = _traffic(instance, totals.transfers)
+    delivered = predicted = _byte_hops(instance, traffic)
+    if measurement is not None:
+        delivered += plain(measurement.detour_byte_hops)
+        predicted = _byte_hops(instance, _traffic(instance, outcome.predicted))
+    loads, served = network.link_loads(traffic), _served(totals)
     shares = served.sum(axis=0) / max(served.sum(), 1e-300)
-    radio, backhaul = _joules(constants, _requested(instance).sum(), predicted)
-    scheme: Document = {
+    requests, requested = len(totals.sizes), totals.sizes.sum(dtype=np.float64)
+    radio, backhaul = radio_joules(constants, requested), backhaul_joules(constants, predicted)
+    scheme: SchemeResult = {
         "valid": True,
-        "requests": len(instance.workload.requests),
+        "requests": requests,
         "failed": 0,
         "replay_seconds": float(outcome.replay_seconds),
         "energy_j": radio + backhaul,
+        "hit_ratio": _ratio(totals.hits.sum(), requests),
+        "local_hit_ratio": _ratio(totals.local_hits.sum(), requests),
+        "byte_hit_ratio": _ratio(totals.hit_bytes.sum(), requested),
+        "mean_hops": _ratio(delivered, served.sum()),
+        "reward": totals.reward(),
         "byte_hops": {"predicted": predicted, "delivered": None, "wire": None},
         "shares": dict(zip(("local", "peer", "origin"), shares.tolist(), strict=True)),
         "energy": {
             "radio_j": radio,
             "backhaul_j": backhaul,
-            "origin_link_j": _joules(constants, 0, loads[-1].sum() * instance.network.uplink.hops)[1],
+            "origin_link_j": backhaul_joules(constants, loads[-1].sum() * network.uplink.hops),
             "predicted_j": radio + backhaul,
         },
         "saving": None,
+        "baseline_saving": None,
         "latency": None,
         "problems": [],
         "warnings": [],
-        "placement": _describe_plan(instance, outcome.plan),
+        "placement": describe_placement(instance, plan) if isinstance(plan, StaticPlan) else None,
         "served": [[plain(size) for size in row] for row in served],
         "traffic": [
             [int(target), int(source), plain(traffic[target, source])]
             for target, source in np.argwhere(traffic)
         ],
         "link_bytes": [[plain(size) for size in row] for row in loads],
+        "timeline": describe_timeline(totals),
     }
     if measurement is not None:
-        _add_measurement(scheme, instance, measurement, _byte_hops(instance, traffic))
+        _add_measurement(scheme, instance, measurement, delivered)
     return scheme
 
 
-def add_savings(schemes: dict[str, Document]) -> None:
-    """Each scheme's share of energy saved against `lru`, if that ran and is valid."""
-    lru = schemes.get("lru")
-    if lru is None or not lru["valid"]:
-        return
-    for scheme in schemes.values():
-        pairs = {
-            "total": (scheme["energy_j"], lru["energy_j"]),
-            "backhaul": (scheme["energy"]["backhaul_j"], lru["energy"]["backhaul_j"]),
-        }
-        scheme["saving"] = {key: 1 - ours / base if base else None for key, (ours, base) in pairs.items()}
-
-
-def transfer_kinds(instance: Instance, transfers: Transfers) -> Floats:
-    """3 x rows: the bytes that each row adds to its request's local, peer and origin parts.
-
-    What hash routing relays from the origin counts as the origin's, and not also as the home's.
-    """
-    origin = transfers.sources == len(instance.network.stations)
-    local = transfers.sources == transfers.targets
-    relayed = origin & (transfers.targets != instance.workload.requests.stations[transfers.requests])
-    return np.stack([local, (~local & ~origin).astype(np.int8) - relayed, origin]) * transfers.sizes
-
-
 def _add_measurement(
-    scheme: Document, instance: Instance, measurement: Measurement, delivered: float
+    scheme: SchemeResult, instance: Instance, measurement: Measurement, delivered: float
 ) -> None:
+    """Puts the figures of the port counters in place of the model's."""
     constants = instance.scenario.energy
-    delivered += plain(measurement.detour_byte_hops)
-    radio, backhaul = _joules(constants, measurement.radio_wire_bytes, measurement.wire_byte_hops)
-    payload = sum(_joules(constants, measurement.radio_payload_bytes, delivered))
-    coding = _joules(constants, 0, measurement.coding_byte_hops)[1]
-    moved = _joules(constants, 0, measurement.moved_byte_hops)[1]
+    radio = radio_joules(constants, measurement.radio_wire_bytes)
+    backhaul = backhaul_joules(constants, measurement.wire_byte_hops)
+    payload = radio_joules(constants, measurement.radio_payload_bytes) + backhaul_joules(constants, delivered)
+    coding = backhaul_joules(constants, measurement.coding_byte_hops)
+    moved = backhaul_joules(constants, measurement.moved_byte_hops)
     loads = np.zeros((len(instance.network.links), 2))
     for ledger in measurement.links:
         loads[ledger.link, 0 if ledger.forward else 1] = round(ledger.counted / measurement.scale)
     counted = loads.sum(axis=1) * [link.hops for link in instance.network.links]
-    failed = int(np.count_nonzero(~measurement.succeeded))
-    unexcused = failed - measurement.stranded
+    failed = np.flatnonzero(~measurement.succeeded)
+    unexcused = len(failed) - measurement.stranded
     problems = list(measurement.problems) or ([f"{unexcused:,} of the requests failed"] if unexcused else [])
     scheme["byte_hops"].update(
         delivered=delivered,
@@ -142,24 +106,28 @@ def _add_measurement(
         coding_j=coding,
         moved_j=moved,
         protocol_j=radio + backhaul - payload - coding - moved,
-        fill_j=_joules(constants, 0, measurement.fill_byte_hops)[1],
+        fill_j=backhaul_joules(constants, measurement.fill_byte_hops),
     )
     scheme.update(
-        valid=not problems,
-        failed=failed,
-        retries=int(measurement.retries.sum()),
-        scale=measurement.scale,
-        energy_j=radio + backhaul,
-        latency=_describe_latency(measurement.latencies[measurement.succeeded]),
-        problems=problems,
-        warnings=list(measurement.warnings),
-        details=measurement.details,
-        link_bytes=loads.astype(np.int64).tolist(),
+        {
+            "valid": not problems,
+            "failed": len(failed),
+            "retries": int(measurement.retries.sum()),
+            "scale": measurement.scale,
+            "energy_j": radio + backhaul,
+            "latency": _describe_latency(measurement),
+            "problems": problems,
+            "warnings": list(measurement.warnings),
+            "details": measurement.details,
+            "link_bytes": [[plain(size) for size in row] for row in loads],
+        }
     )
+    if len(failed):
+        scheme["failed_digest"] = hashlib.sha256(failed.astype("<i8").tobytes()).hexdigest()[:16]
 
 
-def _describe_latency(seconds: Floats) -> Document | None:
-    seconds = seconds[np.isfinite(seconds)]
+def _describe_latency(measurement: Measurement) -> Latency | None:
+    seconds = measurement.latencies[measurement.succeeded & np.isfinite(measurement.latencies)]
     if not len(seconds):
         return None
     values = dict(zip(QUANTILES, np.quantile(seconds, QUANTILES).round(7).tolist(), strict=True))
@@ -168,68 +136,18 @@ def _describe_latency(seconds: Floats) -> Document | None:
         "p99": values[0.99],
         "quantiles": list(values),
         "seconds": list(values.values()),
+        "measures_machine": measurement.latency_measures_machine,
     }
 
 
-def _describe_plan(instance: Instance, plan: Plan) -> Document | None:
-    if not isinstance(plan, StaticPlan):
-        return None
-    placement, rounding = plan.placement, None
-    if plan.unrounded_byte_hops is not None:
-        base = plan.unrounded_byte_hops if placement.bound is None else placement.bound
-        rounding = {
-            "chunks": plan.chunks,
-            "unrounded_byte_hops": float(plan.unrounded_byte_hops),
-            "cost": float(placement.byte_hops / base - 1) if base > 0 else None,
-        }
-    return {
-        "status": placement.status,
-        "seconds": float(placement.seconds),
-        "byte_hops": plain(placement.byte_hops),
-        "bound": None if placement.bound is None else plain(placement.bound),
-        "rounding": rounding,
-        "prices": _describe_prices(instance, placement),
-        "stores": _describe_stores(instance, placement),
-    }
+def _ratio(part: float, whole: float) -> float | None:
+    return float(part / whole) if whole else None
 
 
-def _describe_prices(instance: Instance, placement: Placement) -> Document | None:
-    if placement.prices is None:
-        return None
-    if instance.problem.rewards is not None:
-        return {"unit": "reward", "per_gb": (placement.prices * 1e9).tolist()}
-    joules = _joules(instance.scenario.energy, 0, 1e9)[1]
-    return {"unit": "J", "per_gb": (placement.prices * joules).tolist()}
-
-
-def _describe_stores(instance: Instance, placement: Placement) -> list[Document]:
-    problem, stores = instance.problem, []
-    holders = np.count_nonzero(placement.stored, axis=0)
-    for station, parts in enumerate(placement.stored):
-        held = np.flatnonzero(parts)
-        sizes, whole = parts[held] * problem.sizes[held], parts[held] == 1
-        popular = held[np.argsort(-problem.rates[station, held], kind="stable")[:TOP_ITEMS]]
-        stores.append(
-            {
-                "items": len(held),
-                "sole_bytes": plain(sizes[whole & (holders[held] == 1)].sum()),
-                "replicated_bytes": plain(sizes[whole & (holders[held] > 1)].sum()),
-                "coded_bytes": plain(sizes[~whole].sum()),
-                "top_items": [problem.items[item] for item in popular],
-            }
-        )
-    return stores
-
-
-def _requested(instance: Instance) -> Floats:
-    return instance.workload.sizes.astype(np.float64)[instance.workload.requests.items]
-
-
-def _served(instance: Instance, transfers: Transfers) -> Floats:
+def _served(totals: RequestTotals) -> Floats:
     """K x 3: the bytes that each station's users got locally, from peers and from the origin."""
-    stations = instance.workload.requests.stations[transfers.requests]
-    count = len(instance.network.stations)
-    sums = [np.bincount(stations, sizes, count) for sizes in transfer_kinds(instance, transfers)]
+    stations, count = totals.instance.workload.requests.stations, len(totals.instance.network.stations)
+    sums = [np.bincount(stations, sizes, count) for sizes in (totals.local, totals.peer, totals.origin)]
     return np.maximum(np.column_stack(sums), 0.0)
 
 
@@ -247,15 +165,3 @@ def _byte_hops(instance: Instance, traffic: Floats) -> float:
     pairs = zip(traffic[used].tolist(), instance.network.hops[used].tolist(), strict=True)
     total = sum(round(size * chunks) * round(hops) for size, hops in pairs)
     return total / chunks if total % chunks else total // chunks
-
-
-def _joules(constants: EnergySettings, radio_bytes: float, byte_hops: float) -> tuple[float, float]:
-    """Radio and backhaul energy."""
-    return float(JOULES_A_BYTE * constants.radio * radio_bytes), float(
-        JOULES_A_BYTE * constants.hop * byte_hops
-    )
-
-
-def plain(size: float) -> float:
-    """A whole count becomes a JSON integer."""
-    return int(size) if float(size).is_integer() else float(size)

@@ -30,6 +30,11 @@ class Scheme(ABC):
     look: Look = Look()
     released_first: bool = False  # its name predates users' entry points, so theirs cannot replace it
 
+    @property
+    def knows_demand(self) -> bool:
+        """Whether it is told the rates before the first request."""
+        return False
+
     @abstractmethod
     def plan(self, instance: Instance, progress: Progress) -> Plan:
         """Do whatever work comes before the first request, such as solving."""

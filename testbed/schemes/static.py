@@ -26,6 +26,10 @@ from testbed.users_code import users_code
 
 @dataclass(frozen=True, kw_only=True)
 class PlacementScheme(Scheme):
+    @property
+    def knows_demand(self) -> bool:
+        return True
+
     def solve(
         self, problem: Problem, settings: SolverSettings | None = None, progress: Progress | None = None
     ) -> Placement:
@@ -61,6 +65,10 @@ class SolverScheme(PlacementScheme):
     fractional: bool = False  # whether a cache may hold a part of an item
     collaborative: bool = True  # whether a miss may go to a peer
     certifies: Literal["cost", "saving"] = "cost"  # a saving is reported as a share of the best possible
+
+    @property
+    def knows_demand(self) -> bool:
+        return self.solver is not None
 
     def _place(self, problem: Problem, settings: SolverSettings, progress: Progress) -> Placement:
         if self.solver is None:

@@ -12,7 +12,16 @@ import pytest
 from testbed.bootstrap.machine import find_tool
 
 ROOT = Path(__file__).resolve().parents[2]
-SOURCES = ["controller", "testbed", "topologies", "vagrant", "pyproject.toml", "setup.py", "README.md"]
+SOURCES = [
+    "cellcache",
+    "controller",
+    "testbed",
+    "topologies",
+    "vagrant",
+    "pyproject.toml",
+    "setup.py",
+    "README.md",
+]
 SMALL = [
     *("--set=topology.size=3", "--set=cache.capacity=40MB"),
     *("--set=workload.items=20", "--set=workload.requests=60"),

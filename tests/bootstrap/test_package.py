@@ -34,7 +34,9 @@ def git_url(python, checkout):
 def test_the_wheel_holds_every_file_of_the_packages_and_nothing_else(python, tmp_path):
     checkout = copy_checkout(tmp_path / "checkout")
     files = (
-        path for name in ("controller", "testbed", "topologies") for path in (checkout / name).rglob("*")
+        path
+        for name in ("cellcache", "controller", "testbed", "topologies")
+        for path in (checkout / name).rglob("*")
     )
     expected = {str(path.relative_to(checkout)) for path in files if path.is_file()}
     with zipfile.ZipFile(build_wheel(python, checkout)) as wheel:

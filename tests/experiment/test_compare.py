@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from cellcache import simulate
 from testbed.experiment import compare as comparing
 from testbed.experiment.plans import choose_schemes, listed_choices
 from testbed.model.progress import Progress
@@ -69,9 +70,7 @@ def test_a_run_cut_short_keeps_what_finished(tmp_path, monkeypatch, error, cause
 
     monkeypatch.setattr(comparing, "predict", failing)
     with pytest.raises(type(error)):
-        comparing.compare(
-            line_instance([5], [5], [(0, 0)]), ["lru", "fifo"], None, tmp_path, False, Progress()
-        )
+        simulate(schemes=["lru", "fifo"], settings={"workload.items": 5, "topology.size": 1}, out=tmp_path)
     result = json.loads((tmp_path / "result.json").read_text())
     assert (list(result["schemes"]), result["complete"], result["stopped"]) == (["lru"], False, cause)
     assert "Incomplete" in (tmp_path / "report.html").read_text()

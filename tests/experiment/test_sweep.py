@@ -1,5 +1,6 @@
 import csv
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,9 +12,10 @@ import pytest
 from scipy import stats
 
 from testbed.errors import InputError
+from testbed.experiment.digests import file_digest
 from testbed.experiment.grid import grid, parse_variations
-from testbed.experiment.intervals import interval
-from testbed.experiment.point import Point, file_digest
+from testbed.experiment.point import Point
+from testbed.results.intervals import interval
 from testbed.scenario.load import load_scenario
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -228,7 +230,7 @@ def test_workers_run_their_own_labs_and_agree_with_the_simulator(cellcache, tmp_
     ],
 )
 def test_values_split_at_outer_commas(text, values):
-    assert parse_variations([f"a.b={text}"]) == {"a.b": values}
+    assert parse_variations([f"a.b={text}"]) == {"a.b": [(value, f"a.b={value}") for value in values]}
 
 
 @pytest.mark.parametrize(
@@ -248,14 +250,14 @@ def test_bad_variations_are_refused_before_any_point_runs(variations, cause):
 
 
 def test_two_spellings_of_a_value_are_one_setting():
-    cells = grid(None, ["seed=7"], {"cache.capacity": ["1GB", "1000MB", "2GB"]}, 2)
+    cells = grid(None, ["seed=7"], parse_variations({"cache.capacity": ["1GB", 10**9, "2GB"]}), 2)
     assert [cell.values for cell in cells] == [{"cache.capacity": 10**9}, {"cache.capacity": 2 * 10**9}]
     assert [scenario.seed for scenario in cells[0].scenarios] == [7, 8]
 
 
 def test_a_point_is_known_by_its_files_contents_and_not_their_place(tmp_path):
     def point(name):
-        return Point(load_scenario(None, [f"workload.demand={tmp_path / name}"]), ("lru",)).id
+        return Point(load_scenario(None, [f"workload.demand={tmp_path / name}"]), ()).id
 
     (tmp_path / "copy.csv").write_text((tmp_path / "demand.csv").read_text())
     (tmp_path / "other.csv").write_text((tmp_path / "demand.csv").read_text() + "0")
@@ -282,3 +284,53 @@ def test_a_mininet_topo_class_can_be_swept(cellcache):
     done = cellcache("sweep", *words, "--seeds=1", "--scheme=lru", "--json")
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout)["counts"]["valid"] == 2
+
+
+HELPED = """
+import numpy as np
+
+def place(problem):
+    import helper  # found only when a point runs
+    return np.tile(np.arange(len(problem.sizes)) < helper.ITEMS, (len(problem.stations), 1)).astype(float)
+"""
+
+
+@pytest.mark.parametrize("edited", ["a helper", "an entry point's helper", "cellcache"])
+def test_edited_code_gives_new_figures(cellcache, tmp_path, edited):
+    (tmp_path / "mine.py").write_text(HELPED)
+    (file := tmp_path / "helper.py").write_text("ITEMS = 1")
+    (metadata := tmp_path / "mine-1.dist-info").mkdir()
+    (metadata / "METADATA").write_text("Name: mine\nVersion: 1\n")
+    (metadata / "entry_points.txt").write_text("[cellcache.schemes]\nhelped = mine:place\n")
+    change = ("ITEMS = 1", "ITEMS = 10")
+    if edited == "cellcache":
+        shutil.copytree(ROOT / "testbed", tmp_path / "testbed")  # the working folder comes first in the path
+        file, change = tmp_path / "testbed/results/energy.py", ("constants.radio *", "2 * constants.radio *")
+    scheme = "helped" if "entry" in edited else "mine:place"
+
+    def sweep(*words):
+        return cellcache("sweep", *SMALL, f"--scheme={scheme}", "--seeds=1", "--json", *words)
+
+    def energy(done):
+        (cell,) = json.loads(done.stdout)["cells"]
+        return next(row["mean"] for row in cell["rows"] if row["metric"] == "energy_j")
+
+    before = energy(sweep())
+    assert "resuming: 1 of 1" in sweep().stderr
+    (first,) = (tmp_path / "results").iterdir()
+    file.write_text(file.read_text().replace(*change))
+    assert energy(sweep()) != pytest.approx(before)
+    refused = sweep(f"--out={first}")
+    assert refused.returncode == 2 and "other results" in refused.stderr
+
+
+def test_code_that_is_edited_under_a_running_sweep_is_warned_of(tmp_path, start):
+    (tmp_path / "mine.py").write_text("from tests.experiment.probe import scheme")
+    (tmp_path / "hold-1000").touch()
+    words = ["--set=cache.capacity=1kB", "--scheme=mine:scheme", "--seeds=1", "--out=out"]
+    sweep = start("testbed", "sweep", *SMALL, *words)
+    until(lambda: calls(tmp_path))
+    (tmp_path / "mine.py").write_text("scheme = None")
+    (tmp_path / "hold-1000").unlink()
+    assert sweep.wait(120) == 0
+    assert "mine.py was edited" in json.loads((tmp_path / "out/sweep.json").read_text())["warnings"][0]

@@ -12,10 +12,9 @@ import pytest
 
 from testbed.experiment.plans import make_plan
 from testbed.model.progress import Progress
-from testbed.results.folder import ResultsFolder
 from testbed.scenario.build import build_instance
 from testbed.scenario.load import load_scenario
-from tests.results.measured import AWKWARD, measured
+from tests.results.measured import AWKWARD, measured, written
 from tests.simulation.small import line_instance, placed
 
 FLAGS = [
@@ -36,9 +35,9 @@ function look(frame) {
     || a.top < b.top - 2 || a.bottom > b.bottom + 2;
   const view = () => ({
     stations: shown(".station").length, links: shown(".link").length, cells: shown(".cell").length,
-    stores: shown(".stores tbody tr").length, text: page.body.innerText,
+    crosses: shown(".failure").length, stores: shown(".stores tbody tr").length, text: page.body.innerText,
   });
-  const labels = shown(".label").map(box);
+  const labels = shown(".label, .across").map(box);
   const found = {
     headings: shown("h2").map(heading => heading.textContent),
     curves: shown(".series").length,
@@ -82,10 +81,8 @@ def browse(tmp_path):
 
 
 def write_report(tmp_path, instance, plans):
-    folder = ResultsFolder(tmp_path / "out", instance, emulated=True)
-    for plan in plans:
-        folder.add(measured(instance, plan))
-    return folder.finish()
+    outcomes = (measured(instance, plan, latency_measures_machine=False) for plan in plans)
+    return written(tmp_path / "out", instance, *outcomes)
 
 
 @pytest.mark.parametrize(
@@ -109,8 +106,9 @@ def test_a_runs_report(tmp_path, browse, kind, stations, width):
         "Load on each link",
         "Who serves whom",
         "Latency",
+        "Hit ratio over the replay",
     }
-    assert wanted <= set(found["headings"]) and found["curves"] == 2
+    assert wanted <= set(found["headings"]) and found["curves"] == 3 * 2
     for (name, scheme), widths in zip(result["schemes"].items(), found["bars"], strict=True):
         tab = found["tabs"][name]
         assert (tab["stations"], tab["links"]) == (stations, len(instance.network.links))
@@ -131,7 +129,7 @@ def test_labels_stay_text(tmp_path, browse):
 
 
 def test_a_sweeps_report(cellcache, browse):
-    varied = ["--vary=cache.capacity=50MB,100MB,1GB", "--vary=topology.kind=star,ring"]
+    varied = ["--vary=cache.capacity=50MB,51MB,52MB,100MB,1GB", "--vary=topology.kind=star,ring"]
     done = cellcache(
         "sweep", *varied, "--set=workload.items=99", "--scheme=lru", "--scheme=hash", "--seeds=2", "--out=out"
     )
@@ -139,4 +137,18 @@ def test_a_sweeps_report(cellcache, browse):
     found = browse()
     assert list(found["tabs"]) == ["topology.kind=star", "topology.kind=ring", "lru", "hash"]
     assert {"Total energy", "Backhaul energy", "Load on each link"} <= set(found["headings"])
-    assert found["curves"] == 4 * 2
+    assert found["curves"] == 6 * 2 + 2 * 2
+
+
+def test_failures_are_marked_on_the_map_and_the_timeline(tmp_path, browse):
+    instance = line_instance([5], [5, 0, 0], [(number % 3, 0) for number in range(200)])
+    events = [
+        {"at": 50, "action": "cache-down", "target": "s1"},
+        {"at": 51, "action": "link-down", "target": "origin - s0"},
+        {"at": 199, "action": "controller-restart", "target": "controller"},
+    ]
+    written(
+        tmp_path / "out", instance, measured(instance, placed([[1], [0], [0]]), details={"events": events})
+    )
+    assert browse()["tabs"]["mine"]["crosses"] == 2
+    assert (tmp_path / "out/report.html").read_text().count('class="event"><title>') == 2 * len(events)

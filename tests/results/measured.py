@@ -1,10 +1,14 @@
 """Measurements made up for tests, with round overheads."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
 
+from testbed.experiment.result import Result, Unsaved
 from testbed.model.outcome import LinkLedger, Measurement, Outcome
+from testbed.results.record import add_scheme, new_result
+from testbed.results.request_totals import RequestTotals
 from testbed.simulation.predict import predict
 
 AWKWARD = (
@@ -48,3 +52,14 @@ def measured(instance, plan, **changes):
         warnings=[],
     )
     return replace(outcome, measurement=replace(measurement, **changes))
+
+
+def written(out, instance, *outcomes):
+    """The results folder of these outcomes. Returns its result."""
+    result = new_result(instance, emulated=outcomes[0].measurement is not None)
+    for outcome in outcomes:
+        add_scheme(result, RequestTotals(instance, outcome))
+    result["complete"] = True
+    Result(result, Unsaved(instance, {outcome.plan.name: outcome for outcome in outcomes}, {})).save(out)
+    assert json.loads((out / "result.json").read_text()) == result
+    return result

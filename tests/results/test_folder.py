@@ -9,9 +9,11 @@ from testbed.errors import InputError
 from testbed.formatting import file_stem, quantity
 from testbed.model.outcome import Transfers
 from testbed.model.settings import CodingSettings, Scenario
-from testbed.report.table import print_table
+from testbed.report.table import print_run
 from testbed.results.folder import ResultsFolder
-from tests.results.measured import AWKWARD, measured, simulated
+from testbed.results.record import add_scheme, new_result
+from testbed.results.request_totals import RequestTotals
+from tests.results.measured import AWKWARD, measured, simulated, written
 from tests.simulation.small import line_instance, online, placed
 
 # s0 holds item 0. Its own request is local, s1's crosses 1 hop, and s1's for item 1 crosses 11.
@@ -20,12 +22,7 @@ MINE, LRU = placed([[1, 0], [0, 0]], prices=np.array([2.0, 3.0])), online("lru")
 
 
 def finished(tmp_path, instance, *outcomes):
-    folder = ResultsFolder(tmp_path / "out", instance, outcomes[0].measurement is not None)
-    for outcome in outcomes:
-        folder.add(outcome)
-    result = folder.finish()
-    assert json.loads((folder.path / "result.json").read_text()) == result
-    return result
+    return written(tmp_path / "out", instance, *outcomes)
 
 
 def rows(path):
@@ -93,7 +90,7 @@ def test_shares_come_from_what_was_delivered_and_problems_are_printed(tmp_path, 
     mine = result["schemes"]["mine"]
     assert (result["valid"], mine["valid"], result["schemes"]["lru"]["valid"]) == (False, False, True)
     assert (mine["shares"]["origin"], mine["byte_hops"]["delivered"]) == (1, 43000)
-    print_table(result)
+    print_run(result)
     for text in (capsys.readouterr().out, (tmp_path / "out/report.html").read_text()):
         assert (
             "mine: s0 lacks i0" in text
@@ -116,9 +113,10 @@ def test_events_are_shown(tmp_path, capsys):
         {"at": 1, "action": "cache-down", "target": "s0", "recovery_seconds": 0.25, "extra_energy_j": 1500},
         {"at": 2, "action": "replace", "target": "ip", "moved_bytes": 3e9, "payback_requests": 1234},
     ]
-    print_table(finished(tmp_path, INSTANCE, measured(INSTANCE, MINE, details={"events": events})))
+    print_run(finished(tmp_path, INSTANCE, measured(INSTANCE, MINE, details={"events": events})))
     for text in (capsys.readouterr().out, (tmp_path / "out/report.html").read_text()):
-        assert all(part in text for part in ("cache-down", "250 ms", "1.50 kJ", "3.00 GB", "1,234 requests"))
+        assert all(part in text for part in ("cache-down", "1.50 kJ", "3.00 GB", "1,234 requests"))
+        assert ("250 ms" in text) == ("recovery (times this machine)" in text) == ("<html" in text)
         assert "agrees with the plan" not in text
 
 
@@ -147,11 +145,11 @@ def test_many_requests_and_long_labels_are_written_whole(tmp_path):
     items = ["é" * 500, "b"]
     instance = line_instance([10**11 + 1, 1], [0, 0], pairs, items=items)
     finished(tmp_path, instance, simulated(instance, LRU))
-    written = [
+    found = [
         (row["request"], row["item"], row["predicted_byte_hops"])
         for row in rows(tmp_path / "out/requests/lru.csv")
     ]
-    assert written == [
+    assert found == [
         (str(number), items[item], str((10**11 + 1, 1)[item] * (10 + station)))
         for number, (station, item) in enumerate(pairs)
     ]
@@ -177,28 +175,32 @@ def test_labels_stay_text(tmp_path, capsys):
         )
     assert len(list(out.glob("requests/*"))) == count
     assert '"x;=2"' in (out / "summary.csv").read_text()
-    print_table(result)
+    print_run(result)
     printed = capsys.readouterr().out
     assert all(label in printed for label in AWKWARD[:-1]) and "\x1b" not in printed
 
 
 def test_a_result_says_that_it_is_incomplete_until_it_is_finished(tmp_path, capsys):
-    folder = ResultsFolder(tmp_path / "out", INSTANCE, emulated=False)
-    folder.add(simulated(INSTANCE, LRU))
+    unfinished = new_result(INSTANCE, emulated=False)
+    folder = ResultsFolder(tmp_path / "out", INSTANCE, unfinished)
+    add_scheme(unfinished, RequestTotals(INSTANCE, simulated(INSTANCE, LRU)))
+    folder.write_result()
     result = json.loads((folder.path / "result.json").read_text())
     assert (result["complete"], list(result["schemes"])) == (False, ["lru"])
-    print_table(result)
+    print_run(result)
     assert "INCOMPLETE" in capsys.readouterr().out
 
 
 def test_results_are_never_overwritten(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    first, second = (ResultsFolder(None, INSTANCE, emulated=False).path for _ in range(2))
+    first, second = (
+        ResultsFolder(None, INSTANCE, new_result(INSTANCE, emulated=False)).path for _ in range(2)
+    )
     assert first != second
     with pytest.raises(InputError, match="not empty"):
-        ResultsFolder(first, INSTANCE, emulated=False)
+        ResultsFolder(first, INSTANCE, new_result(INSTANCE, emulated=False))
     with pytest.raises(InputError, match="is a file"):
-        ResultsFolder(first / "scenario.toml", INSTANCE, emulated=False)
+        ResultsFolder(first / "scenario.toml", INSTANCE, new_result(INSTANCE, emulated=False))
 
 
 @pytest.mark.parametrize(

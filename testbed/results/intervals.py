@@ -1,4 +1,4 @@
-"""Means over seeds, with Student's 95% confidence intervals."""
+"""Means, with Student's 95% confidence intervals."""
 
 from __future__ import annotations
 
@@ -11,14 +11,20 @@ from testbed.results.files import Document
 CONFIDENCE = 0.95
 
 
-def interval(values: Sequence[float]) -> Document:
-    """One value gives no interval."""
+def half_width(values: Sequence[float]) -> float:
+    """Of the interval round the mean of two or more values."""
     from scipy.special import stdtrit
 
+    count = len(values)
+    return float(stdtrit(count - 1, (1 + CONFIDENCE) / 2)) * statistics.stdev(values) / math.sqrt(count)
+
+
+def interval(values: Sequence[float]) -> Document:
+    """One value gives no interval."""
     mean, count = statistics.fmean(values), len(values)
     if count < 2:
         return {"n": count, "mean": mean, "ci95_low": None, "ci95_high": None}
-    half = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2)) * statistics.stdev(values) / math.sqrt(count)
+    half = half_width(values)
     return {"n": count, "mean": mean, "ci95_low": mean - half, "ci95_high": mean + half}
 
 
@@ -29,7 +35,7 @@ def summarise(runs: Iterable[dict[str, Document]]) -> list[Document]:
         for scheme, metrics in run.items():
             for metric, value in metrics.items():
                 if value is not None:
-                    samples.setdefault((scheme, metric), []).append(value)
+                    samples.setdefault((scheme, metric), []).append(float(value))
     return [
         {"scheme": scheme, "metric": metric, **interval(values)}
         for (scheme, metric), values in samples.items()

@@ -1,0 +1,83 @@
+"""Sets schemes against each other, but only where they did the same work."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from testbed.model.settings import EnergySettings
+from testbed.results.energy import backhaul_joules
+from testbed.results.intervals import half_width
+from testbed.results.schema import RunResult, Saving, SchemeResult
+from testbed.schemes.policies import lru
+
+DEFAULT_BASELINE = lru.SCHEME.name  # the `saving` keys always count against it
+# The lab checks its counters to this share, so a smaller lead in measured energy proves nothing.
+MEASURED_PRECISION = 0.01
+UNLIKE_WARNING = (
+    "the schemes failed different requests, and a failed request costs less, so their totals do not compare: "
+    "savings, the winner and a sweep's means leave them out"
+)
+
+
+def comparable(one: SchemeResult, other: SchemeResult) -> bool:
+    """Whether both are valid, and served the same requests at the same scale."""
+    if not (one["valid"] and other["valid"]) or one.get("scale") != other.get("scale"):
+        return False
+    if one is other or not (one["failed"] or other["failed"]):
+        return True
+    return "failed_digest" in one and one["failed_digest"] == other.get("failed_digest")
+
+
+def all_comparable(schemes: Mapping[str, SchemeResult]) -> bool:
+    """Of the valid schemes."""
+    valid = [scheme for scheme in schemes.values() if scheme["valid"]]
+    return all(comparable(valid[0], scheme) for scheme in valid)
+
+
+def add_savings(result: RunResult) -> None:
+    schemes = result["schemes"]
+    for scheme in schemes.values():
+        scheme["saving"] = _saving(scheme, schemes.get(DEFAULT_BASELINE))
+        scheme["baseline_saving"] = _saving(scheme, schemes.get(result["baseline"]))
+    if not all_comparable(schemes) and UNLIKE_WARNING not in result["warnings"]:
+        result["warnings"].append(UNLIKE_WARNING)
+
+
+def leaders(result: RunResult) -> list[str]:
+    """The scheme that used the least energy, then those within noise of it. Empty if none can be named."""
+    if not all_comparable(result["schemes"]):
+        return []
+    valid = {name: scheme for name, scheme in result["schemes"].items() if scheme["valid"]}
+    ranked = sorted(valid, key=lambda name: valid[name]["energy_j"])
+    return [
+        name
+        for name in ranked
+        if valid[name]["energy_j"] - valid[ranked[0]]["energy_j"]
+        <= _noise(result, valid[ranked[0]], valid[name])
+    ]
+
+
+def _saving(scheme: SchemeResult, baseline: SchemeResult | None) -> Saving | None:
+    if baseline is None or not comparable(scheme, baseline):
+        return None
+    total, backhaul = baseline["energy_j"], baseline["energy"]["backhaul_j"]
+    return {
+        "total": 1 - scheme["energy_j"] / total if total else None,
+        "backhaul": 1 - scheme["energy"]["backhaul_j"] / backhaul if backhaul else None,
+    }
+
+
+def _noise(result: RunResult, one: SchemeResult, other: SchemeResult) -> float:
+    """The joules by which two schemes may differ through the luck of the requests, or the meter's precision.
+
+    Luck is judged by batch means: a paired 95% interval over the windows of the two timelines.
+    """
+    precision = MEASURED_PRECISION * one["energy_j"]
+    if not (one["timeline"] and other["timeline"]) or len(one["timeline"]["byte_hops"]) < 2:
+        return precision
+    ours, theirs = (np.array(each["byte_hops"], float) for each in (one["timeline"], other["timeline"]))
+    constants = EnergySettings(hop=result["energy"]["hop"])
+    luck = backhaul_joules(constants, len(ours) * half_width((ours - theirs).tolist()))
+    return max(luck, precision if result["emulated"] else 1e-9 * one["energy_j"])

@@ -1,0 +1,65 @@
+"""What result.json says of a placement: its proof, its shadow prices, and what each station stores."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from testbed.model.instance import Instance
+from testbed.model.placement import Placement
+from testbed.model.plan import StaticPlan
+from testbed.results.energy import backhaul_joules
+from testbed.results.files import Document, plain
+from testbed.results.schema import PlacementResult, Prices, Rounding
+
+TOP_ITEMS = 3
+
+
+def describe_placement(instance: Instance, plan: StaticPlan) -> PlacementResult:
+    placement = plan.placement
+    rounding: Rounding | None = None
+    if plan.unrounded_byte_hops is not None:
+        base = plan.unrounded_byte_hops if placement.bound is None else placement.bound
+        rounding = {
+            "chunks": plan.chunks,
+            "unrounded_byte_hops": float(plan.unrounded_byte_hops),
+            "cost": float(placement.byte_hops / base - 1) if base > 0 else None,
+        }
+    return {
+        "status": placement.status,
+        "seconds": float(placement.seconds),
+        "byte_hops": plain(placement.byte_hops),
+        "bound": None if placement.bound is None else plain(placement.bound),
+        "reward": placement.reward,
+        "reward_bound": placement.reward_bound,
+        "rounding": rounding,
+        "prices": _describe_prices(instance, placement),
+        "stores": _describe_stores(instance, placement),
+    }
+
+
+def _describe_prices(instance: Instance, placement: Placement) -> Prices | None:
+    if placement.prices is None:
+        return None
+    if instance.problem.rewards is not None:
+        return {"unit": "reward", "per_gb": (placement.prices * 1e9).tolist()}
+    joules = backhaul_joules(instance.scenario.energy, 1e9)
+    return {"unit": "J", "per_gb": (placement.prices * joules).tolist()}
+
+
+def _describe_stores(instance: Instance, placement: Placement) -> list[Document]:
+    problem, stores = instance.problem, []
+    holders = np.count_nonzero(placement.stored, axis=0)
+    for station, parts in enumerate(placement.stored):
+        held = np.flatnonzero(parts)
+        sizes, whole = parts[held] * problem.sizes[held], parts[held] == 1
+        popular = held[np.argsort(-problem.rates[station, held], kind="stable")[:TOP_ITEMS]]
+        stores.append(
+            {
+                "items": len(held),
+                "sole_bytes": plain(sizes[whole & (holders[held] == 1)].sum()),
+                "replicated_bytes": plain(sizes[whole & (holders[held] > 1)].sum()),
+                "coded_bytes": plain(sizes[~whole].sum()),
+                "top_items": [problem.items[item] for item in popular],
+            }
+        )
+    return stores

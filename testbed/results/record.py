@@ -1,0 +1,85 @@
+"""Builds a run's result, one scheme after another."""
+
+from __future__ import annotations
+
+import platform
+from contextlib import suppress
+from dataclasses import asdict
+from importlib import metadata
+
+import numpy as np
+
+from testbed import __version__
+from testbed.formatting import file_stem
+from testbed.model.instance import Instance
+from testbed.model.plan import StaticPlan
+from testbed.results.comparison import DEFAULT_BASELINE, add_savings
+from testbed.results.files import FORMAT
+from testbed.results.request_totals import RequestTotals
+from testbed.results.schema import RunResult
+from testbed.results.summary import describe_totals
+from testbed.scenario.load import scenario_toml
+
+LIBRARIES = ("numpy", "numba", "scipy", "pulp", "highspy", "raptorq", "topohub")
+LAB_LIBRARIES = ("mininet", "os-ken")
+
+
+def new_result(instance: Instance, emulated: bool, baseline: str = DEFAULT_BASELINE) -> RunResult:
+    network, workload = instance.network, instance.workload
+    return {
+        "format": FORMAT,
+        "valid": True,
+        "complete": False,
+        "stopped": None,
+        "emulated": emulated,
+        "baseline": baseline,
+        "warnings": [],
+        "versions": _versions(emulated),
+        "scenario": scenario_toml(instance.scenario),
+        "seed": instance.scenario.seed,
+        "energy": asdict(instance.scenario.energy),
+        "network": {
+            "nodes": list(network.backhaul.nodes),
+            "stations": list(network.stations),
+            "capacities": instance.problem.capacities.tolist(),
+            "gateway": network.gateway,
+            "origin_hops": network.uplink.hops,
+            "skipped": dict(network.backhaul.skipped),
+            "links": [
+                [network.node_index[link.source], network.node_index[link.target], link.hops]
+                for link in network.backhaul.links
+            ],
+        },
+        "workload": {
+            "items": len(workload.items),
+            "catalogue_bytes": sum(workload.sizes.tolist()),
+            "requests": len(workload.requests),
+            "requested_bytes": int(workload.sizes.astype(np.float64)[workload.requests.items].sum()),
+            "warmup": len(workload.warmup),
+            "skipped": dict(workload.skipped),
+        },
+        "schemes": {},
+    }
+
+
+def add_scheme(result: RunResult, totals: RequestTotals) -> None:
+    schemes, plan = result["schemes"], totals.outcome.plan
+    stems: list[str] = []
+    for name in (*schemes, plan.name):
+        stems.append(file_stem(name, stems))
+    schemes[plan.name] = scheme = describe_totals(totals)
+    scheme["files"] = {"requests": f"requests/{stems[-1]}.csv"}
+    if isinstance(plan, StaticPlan):
+        scheme["files"]["placement"] = f"placements/{stems[-1]}.json"
+    result["valid"] = result["valid"] and scheme["valid"]
+    add_savings(result)
+
+
+def _versions(emulated: bool) -> dict[str, str]:
+    versions = {"cellcache": __version__, "python": platform.python_version()}
+    if emulated:
+        versions["linux"] = platform.release()
+    for library in LIBRARIES + (LAB_LIBRARIES if emulated else ()):
+        with suppress(metadata.PackageNotFoundError):
+            versions[library] = metadata.version(library)
+    return versions

@@ -1,0 +1,82 @@
+"""Adds a scheme's transfers up for each request. Every ratio, timeline and per-request table starts here."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from testbed.model.arrays import Floats, Ints
+from testbed.model.instance import Instance
+from testbed.model.outcome import Outcome, Transfers
+
+
+class RequestTotals:
+    """Arrays with an entry for each request: of what the servers logged, or else of what was simulated."""
+
+    def __init__(self, instance: Instance, outcome: Outcome) -> None:
+        self.instance, self.outcome = instance, outcome
+        requests, measurement = instance.workload.requests, outcome.measurement
+        self.transfers = rows = outcome.predicted if measurement is None else measurement.delivered
+        self.succeeded = np.ones(len(requests), bool) if measurement is None else measurement.succeeded
+        self.sizes: Ints = instance.workload.sizes[requests.items]
+
+        from_origin, from_self = rows.sources == len(instance.network.stations), rows.sources == rows.targets
+        # Under hash routing a miss goes from the origin to the item's home, and a second row takes it on
+        # to the user. Those bytes count as the origin's, and are taken off what the home sent as a peer.
+        self._relayed = from_origin & (rows.targets != requests.stations[rows.requests])
+        from_peer = (~from_self & ~from_origin).astype(np.int8) - self._relayed
+        self.local, self.peer, self.origin = (
+            self._by_request(rows, rows.sizes * kind) for kind in (from_self, from_peer, from_origin)
+        )
+
+    @cached_property
+    def delivered(self) -> Floats:
+        return self.local + self.peer + self.origin
+
+    @cached_property
+    def hits(self) -> NDArray[np.bool_]:
+        """Served with no byte from the origin. A request that failed is no hit."""
+        return self.succeeded & (self.origin == 0)
+
+    @cached_property
+    def local_hits(self) -> NDArray[np.bool_]:
+        return self.hits & (self.peer == 0)
+
+    @cached_property
+    def hit_bytes(self) -> Floats:
+        """What caches supplied. A request that was tried again may have taken more than its size in all."""
+        return np.where(self.succeeded, np.maximum(self.sizes - self.origin, 0), 0.0)
+
+    @cached_property
+    def byte_hops(self) -> Floats:
+        """Along the paths of the intact network."""
+        return self.byte_hops_of(self.transfers)
+
+    def byte_hops_of(self, rows: Transfers) -> Floats:
+        return self._by_request(rows, rows.sizes * self.instance.network.hops[rows.targets, rows.sources])
+
+    def reward(self) -> float | None:
+        """Each request earns its sources' rewards, in proportion to their bytes. A failed one earns none."""
+        rewards, rows = self.instance.problem.rewards, self.transfers
+        if rewards is None:
+            return None
+        stations = self.instance.workload.requests.stations[rows.requests]
+        each = rewards[stations, rows.sources] - self._relayed * rewards[stations, rows.targets]
+        served = self.succeeded & (self.delivered > 0)
+        return float((self._by_request(rows, rows.sizes * each)[served] / self.delivered[served]).sum())
+
+    def peers(self) -> Ints:
+        """The other station that sent each request the most, or -1 where none sent any."""
+        rows, stations = self.transfers, len(self.instance.network.stations)
+        chosen = np.flatnonzero((rows.sources != rows.targets) & (rows.sources < stations))
+        largest = np.zeros(len(self.sizes))
+        np.maximum.at(largest, rows.requests[chosen], rows.sizes[chosen])
+        chosen = chosen[rows.sizes[chosen] == largest[rows.requests[chosen]]]
+        peers = np.full(len(largest), -1)
+        np.maximum.at(peers, rows.requests[chosen], rows.sources[chosen].astype(np.int64))
+        return peers
+
+    def _by_request(self, rows: Transfers, values: NDArray) -> Floats:
+        return np.bincount(rows.requests, values, len(self.sizes)).astype(np.float64, copy=False)

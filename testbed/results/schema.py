@@ -1,0 +1,125 @@
+"""The types of result.json. docs/formats.md says what each key means."""
+
+from __future__ import annotations
+
+from typing import Any, TypedDict
+
+
+class Saving(TypedDict):
+    total: float | None
+    backhaul: float | None
+
+
+class Latency(TypedDict):
+    p50: float
+    p99: float
+    quantiles: list[float]
+    seconds: list[float]
+    measures_machine: bool | None  # None in results of the first release, which did not say
+
+
+class Timeline(TypedDict):
+    """Parallel lists, with an entry for each window of consecutive requests."""
+
+    first_request: list[int]
+    requests: list[int]
+    failed: list[int]
+    hit_ratio: list[float]
+    local_hit_ratio: list[float]
+    byte_hit_ratio: list[float]
+    mean_hops: list[float | None]
+    byte_hops: list[float]
+
+
+class Rounding(TypedDict):
+    chunks: int
+    unrounded_byte_hops: float
+    cost: float | None
+
+
+class Prices(TypedDict):
+    unit: str
+    per_gb: list[float]
+
+
+class PlacementResult(TypedDict):
+    status: str
+    seconds: float
+    byte_hops: float
+    bound: float | None
+    reward: float | None
+    reward_bound: float | None
+    rounding: Rounding | None
+    prices: Prices | None
+    stores: list[dict[str, Any]]
+
+
+class _OnlySometimes(TypedDict, total=False):
+    files: dict[str, str]  # not in the points of a sweep
+    # From the lab only.
+    scale: float
+    retries: int
+    failed_digest: str  # only when requests failed; equal for two schemes that failed the same ones
+    details: dict[str, Any]
+
+
+class SchemeResult(_OnlySometimes):
+    valid: bool
+    requests: int
+    failed: int
+    replay_seconds: float
+    energy_j: float
+    hit_ratio: float | None
+    local_hit_ratio: float | None
+    byte_hit_ratio: float | None
+    mean_hops: float | None
+    reward: float | None
+    byte_hops: dict[str, Any]
+    shares: dict[str, float]
+    energy: dict[str, float]
+    saving: Saving | None
+    baseline_saving: Saving | None
+    latency: Latency | None
+    problems: list[str]
+    warnings: list[str]
+    placement: PlacementResult | None
+    served: list[list[float]]
+    traffic: list[list[Any]]
+    link_bytes: list[list[float]]
+    timeline: Timeline | None
+
+
+class NetworkResult(TypedDict):
+    nodes: list[str]
+    stations: list[str]
+    capacities: list[int]
+    gateway: str
+    origin_hops: int
+    skipped: dict[str, int]
+    links: list[list[int]]
+
+
+class WorkloadResult(TypedDict):
+    items: int
+    catalogue_bytes: int
+    requests: int
+    requested_bytes: int
+    warmup: int
+    skipped: dict[str, int]
+
+
+class RunResult(TypedDict):
+    format: int
+    valid: bool
+    complete: bool
+    stopped: str | None
+    emulated: bool
+    baseline: str
+    warnings: list[str]
+    versions: dict[str, str]
+    scenario: str
+    seed: int
+    energy: dict[str, float]
+    network: NetworkResult
+    workload: WorkloadResult
+    schemes: dict[str, SchemeResult]

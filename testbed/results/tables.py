@@ -1,0 +1,106 @@
+"""The tables of a run, which become its CSV files and its DataFrames."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from testbed.model.instance import Instance
+from testbed.model.outcome import Outcome
+from testbed.results.files import plain
+from testbed.results.metrics import METRICS, scheme_metrics
+from testbed.results.request_totals import RequestTotals
+from testbed.results.schema import RunResult, SchemeResult, Timeline
+
+Rows = list[list[Any]]
+LEDGER = (
+    "counted",
+    "packets",
+    "payload",
+    "coding",
+    "http_headers",
+    "packet_headers",
+    "retransmitted",
+    "unexplained",
+)
+SUMMARY_COLUMNS = ("scheme", "valid", *METRICS)
+TIMELINE_COLUMNS = ("scheme", *Timeline.__annotations__)
+LINK_COLUMNS = ("scheme", "source", "target", "hops", "predicted_bytes", *LEDGER)
+RADIO_COLUMNS = ("scheme", "station", "direction", *LEDGER)
+
+
+class Labelled(NamedTuple):
+    """A column of few distinct values, such as names. A code of -1 is an empty cell."""
+
+    codes: NDArray
+    labels: Sequence[str] | Sequence[bool]
+
+
+def summary_rows(result: RunResult) -> Rows:
+    schemes = result["schemes"]
+    return [[name, scheme["valid"], *scheme_metrics(scheme).values()] for name, scheme in schemes.items()]
+
+
+def timeline_rows(result: RunResult) -> Rows:
+    timelines: dict[str, Any] = {name: scheme["timeline"] for name, scheme in result["schemes"].items()}
+    return [
+        [name, *window]
+        for name, timeline in timelines.items()
+        if timeline
+        for window in zip(*(timeline[column] for column in TIMELINE_COLUMNS[1:]), strict=True)
+    ]
+
+
+def link_rows(instance: Instance, outcome: Outcome, scheme: SchemeResult) -> Rows:
+    network, measurement = instance.network, outcome.measurement
+    predicted, ledgers = scheme["link_bytes"], {}
+    if measurement is not None:
+        predicted = network.link_loads(outcome.predicted.traffic(len(network.stations))).tolist()
+        ledgers = {(ledger.link, ledger.forward): ledger for ledger in measurement.links}
+    rows = []
+    for (number, link), way in itertools.product(enumerate(network.links), (0, 1)):
+        ends = (link.source, link.target) if way == 0 else (link.target, link.source)
+        counters = [getattr(ledgers.get((number, way == 0)), field, None) for field in LEDGER]
+        rows.append([outcome.plan.name, *ends, link.hops, plain(predicted[number][way]), *counters])
+    return rows
+
+
+def radio_rows(instance: Instance, outcome: Outcome) -> Rows:
+    return [
+        [
+            outcome.plan.name,
+            instance.network.stations[ledger.link],
+            "up" if ledger.forward else "down",
+            *(getattr(ledger, field) for field in LEDGER),
+        ]
+        for ledger in (outcome.measurement.radio_links if outcome.measurement else ())
+    ]
+
+
+def request_columns(totals: RequestTotals) -> dict[str, NDArray | Labelled]:
+    workload, stations = totals.instance.workload, totals.instance.network.stations
+    requests, measurement = workload.requests, totals.outcome.measurement
+    asked = np.bincount(requests.items, minlength=len(workload.items)) > 0  # a catalogue may be far larger
+    items = list(itertools.compress(workload.items, asked.tolist()))
+    columns: dict[str, NDArray | Labelled] = {
+        "request": np.arange(len(requests)),
+        "station": Labelled(requests.stations, stations),
+        "item": Labelled((np.cumsum(asked) - 1)[requests.items], items),
+        "bytes": totals.sizes,
+        "local_bytes": totals.local,
+        "peer_bytes": totals.peer,
+        "origin_bytes": totals.origin,
+        "peer": Labelled(totals.peers(), stations),
+        "predicted_byte_hops": totals.byte_hops,
+    }
+    if measurement is not None:
+        columns["predicted_byte_hops"] = totals.byte_hops_of(totals.outcome.predicted)
+        columns["delivered_byte_hops"] = totals.byte_hops
+        columns["latency_seconds"] = measurement.latencies
+        columns["succeeded"] = Labelled(measurement.succeeded.astype(np.int8), (False, True))
+        columns["retries"] = measurement.retries
+    return columns
