@@ -15,6 +15,7 @@ from testbed.inputs.files.text import read_text
 from testbed.model.arrays import Floats
 from testbed.model.placement import Placement
 from testbed.model.problem import Problem
+from testbed.model.progress import Progress
 from testbed.placement.verify import overflow, overflow_message, priced
 
 FORMAT = 1
@@ -22,9 +23,12 @@ KeyPath = tuple[str, ...]
 _TOKEN = re.compile(r'("[^"\\]*(?:\\.[^"\\]*)*")(\s*:)?|[{}\[\]]')
 
 
-def read_placement(path: Path, problem: Problem) -> Placement:
+def read_placement(path: Path, problem: Problem, progress: Progress | None = None) -> Placement:
     """The file's placement, verified and priced anew. The figures that the file claims are ignored."""
-    text = read_text(path)
+    notes: list[str] = []
+    text = read_text(path, notes)
+    for note in notes:
+        (progress or Progress()).warn(f"{Path(path).name}: {note}")
     try:
         document = json.loads(text, object_pairs_hook=_without_repeats, parse_int=float)
         return _placement(document, problem)

@@ -46,7 +46,8 @@ def parse_value(text: str) -> Any:
 
 class Document:
     def __init__(self, path: Path) -> None:
-        text = read_text(path)
+        self.notes: list[str] = []
+        text = read_text(path, self.notes)
         self._lines = text.split("\n")
         try:
             # Floats stay as written: `items = 10.000` must not pass for 10.

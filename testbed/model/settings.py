@@ -345,6 +345,8 @@ class Scenario:
     # The fields below are not keys.
     # The line or the override that set each key. Checks that need the network name it in their messages.
     places: dict[str, str] = field(default_factory=dict, compare=False, repr=False)
+    # What had to be assumed to read the scenario's own file. `build_instance` passes these on as warnings.
+    notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
     # Copies of the inputs that were given as Python objects, by key. Such a key holds the relative path that
     # testbed/scenario/given.py would write its input to.
     given: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)

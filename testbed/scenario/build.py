@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from testbed.errors import listed
 from testbed.inputs.catalogue import check_catalogue
 from testbed.inputs.clients import ClientTable
 from testbed.inputs.demand import read_demand
@@ -31,6 +32,7 @@ from testbed.workload.from_trace import trace_workload
 
 def build_instance(scenario: Scenario, progress: Progress | None = None) -> Instance:
     progress = progress or Progress()
+    _warn(progress, None, scenario.notes)
     network = build_network(scenario)
     backhaul, stations = network.backhaul, Labels(network.stations, "station")
     _warn(progress, topology_source(scenario), backhaul.notes)
@@ -48,6 +50,7 @@ def build_instance(scenario: Scenario, progress: Progress | None = None) -> Inst
         f"workload: {_count(workload.requests.items, 'request')}, {_count(workload.items, 'item')}, "
         f"{format_size(workload.sizes.sum(dtype=float))} in all{_tally('skipped ', workload.skipped)}"
     )
+    _remark_on_capacities(network.stations, capacities, workload.sizes, progress)
     scenario = replace(scenario, events=checked_events(scenario, network, len(workload.requests)))
     problem = Problem(
         workload.rates, workload.sizes, capacities, network.hops, network.stations, workload.items, rewards
@@ -77,6 +80,25 @@ def _read_requests(path: Path, scenario: Scenario, stations: Sequence[str], prog
     if REQUESTS in scenario.given:
         return read_columns(scenario.given[REQUESTS], settings, stations)[0]
     return read_trace(path, settings, stations, partial(progress.update, f"reading {path.name}"))
+
+
+def _remark_on_capacities(stations: Sequence[str], capacities: Ints, sizes: Ints, progress: Progress) -> None:
+    """A slip of units gives caches that hold nothing, or everything. A capacity of 0 is taken as meant."""
+    smallest = int(sizes.min())
+    too_small = {
+        name: size for name, size in zip(stations, capacities.tolist(), strict=True) if 0 < size < smallest
+    }
+    if too_small:
+        names = "any station" if len(too_small) == len(stations) else listed(too_small)
+        progress.warn(
+            f"cache.capacity: no whole item fits at {names}: the smallest item has {smallest:,} bytes, "
+            f'and the capacity is at most {max(too_small.values()):,}. Is a unit missing, as in "5 GB"?'
+        )
+    if capacities.min() >= sizes.sum(dtype=float):
+        progress.say(
+            "every cache can hold the whole catalogue, so placements start with all items and online caches "
+            "miss only first requests; to compare schemes, lower cache.capacity"
+        )
 
 
 def _warn(progress: Progress, source: Path | str | None, notes: Iterable[str]) -> None:

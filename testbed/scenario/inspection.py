@@ -12,13 +12,11 @@ from testbed.inputs.demand import DEMAND, read_demand
 from testbed.inputs.files.header import find_header, missing_header
 from testbed.inputs.files.stream import content_suffix
 from testbed.inputs.files.text import first_lines
-from testbed.inputs.topology.formats.links import LINKS
-from testbed.inputs.topology.formats.sites import SITES
+from testbed.inputs.registry import find_format, table_layouts
 from testbed.inputs.topology.formats.topo_class import NAMED_CLASS
 from testbed.inputs.topology.named import matching_names
-from testbed.inputs.topology.read import topology_format
 from testbed.inputs.trace.cells import TRACE
-from testbed.inputs.trace.read import TABLE, read_trace, trace_format
+from testbed.inputs.trace.read import read_trace
 from testbed.model.arrays import Floats, Ints
 from testbed.model.network import node_distances
 from testbed.model.progress import Progress
@@ -45,21 +43,22 @@ def summarise(path: Path, overrides: list[str], progress: Progress) -> Summary:
     if not NAMED_CLASS.fullmatch(str(path)):
         own = [override for override in overrides if "columns" in override.partition("=")[0].lower()]
         columns = load_scenario(None, [*own, f"workload.trace={path}"]).workload.columns or {}
-        trace = trace_format(path, columns)
-        if "rate" in columns or (trace == TABLE and _is_demand(path, columns)):
+        trace = find_format("trace", path, columns)
+        if "rate" in columns or (trace and trace.layout is TRACE and _is_demand(path, columns)):
             return _demand_summary(path, scenario("workload.demand"))
         if trace:
             return _trace_summary(path, scenario("workload.trace"), progress)
-    name = topology_format(path)
-    if name is None:
+    topology = find_format("topology", path)
+    if topology is None:
         lines = first_lines(path)
-        cause = missing_header(lines, [LINKS, TRACE, DEMAND, SITES]).cause
+        first, *others = table_layouts("topology")  # Of equally close layouts, the earlier one is named.
+        cause = missing_header(lines, [first, *table_layouts("trace"), DEMAND, *others]).cause
         raise InputError(
             f"not recognised as a topology or a trace: {cause}. "
             "Map a trace's columns with --set workload.columns.item=NAME (and size, time, station, client)",
             path,
         )
-    return _topology_summary(name, load_backhaul(scenario("topology.file")))
+    return _topology_summary(topology.name, load_backhaul(scenario("topology.file")))
 
 
 def _is_demand(path: Path, columns: dict[str, str]) -> bool:
@@ -118,8 +117,27 @@ def _demand_summary(path: Path, scenario: Scenario) -> Summary:
     }
 
 
+class _WarningsKept(Progress):
+    """Hands everything on, and keeps the warnings for the summary."""
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
+        self.warnings: list[str] = []
+
+    def warn(self, line: str) -> None:
+        self.warnings.append(line)
+        self._progress.warn(line)
+
+    def say(self, line: str) -> None:
+        self._progress.say(line)
+
+    def update(self, task: str, done: float, total: float | None, note: str = "") -> None:
+        self._progress.update(task, done, total, note)
+
+
 def _scenario_summary(scenario: Scenario, progress: Progress) -> Summary:
-    instance = build_instance(scenario, progress)
+    listener = _WarningsKept(progress)
+    instance = build_instance(scenario, listener)
     workload = instance.workload
     return _topology_summary("scenario", instance.network.backhaul) | {
         "kind": "scenario",
@@ -130,6 +148,7 @@ def _scenario_summary(scenario: Scenario, progress: Progress) -> Summary:
         "items": len(workload.items),
         "bytes": sum(workload.sizes.tolist()),
         "skipped": instance.network.backhaul.skipped | workload.skipped,
+        "notes": listener.warnings,
     }
 
 

@@ -83,9 +83,11 @@ class _Draft:
         self._values: dict[str, Any] = {}
         self._places: dict[str, str] = {}
         self._overridden: set[str] = set()
+        self._notes: tuple[str, ...] = ()
 
     def read_file(self, path: Path) -> None:
         document = Document(path)
+        self._notes = tuple(f"{path.name}: {note}" for note in document.notes)
 
         def place(key: str, occurrence: int = 0) -> str:
             line = document.line_of(key, occurrence)
@@ -148,7 +150,7 @@ class _Draft:
         for section, settings in SECTIONS.items():
             own = {key.partition(".")[2]: values[key] for key in section_keys(section) if key in values}
             top_level[section] = settings(**own)
-        return given.with_objects(Scenario(**top_level, places=self._places), objects)
+        return given.with_objects(Scenario(**top_level, places=self._places, notes=self._notes), objects)
 
     def _override(self, key: str, entry: str | None, value: Any, place: str) -> None:
         """Sets a key, or one entry of its table. A value of None removes it."""

@@ -31,6 +31,13 @@ def test_an_unknown_table_says_how_to_map_it(cellcache, tmp_path):
     assert "7 bytes" in mapped.stdout and "alice" not in mapped.stdout
 
 
+def test_a_scenarios_summary_has_the_notes_of_all_its_files(cellcache, tmp_path):
+    (tmp_path / "t.csv").write_text("item,size,colour\na,5,red\n")
+    (tmp_path / "s.toml").write_text('workload.trace = "t.csv"')
+    notes = json.loads(cellcache("inspect", "s.toml", "--json").stdout)["notes"]
+    assert notes == ["t.csv: columns not used: 'colour'"]
+
+
 def test_labels_stay_text_on_any_terminal(cellcache, tmp_path):
     (tmp_path / "l.csv").write_text("source,target\n[red]é,\x1b[2J\n", encoding="utf-8")
     done = cellcache("inspect", "l.csv", env={"PYTHONIOENCODING": "ascii"})

@@ -14,6 +14,7 @@ from testbed.errors import InputError
 from testbed.inputs import limits
 from testbed.inputs.topology.named import named_topology, topology_names
 from testbed.inputs.topology.read import read_topology
+from testbed.model.network import node_distances
 from topologies.graph import Link
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -50,6 +51,37 @@ def read(tmp_path):
 def test_public_files(shared_data, name, nodes, links):
     backhaul = read_topology(shared_data / "topologies" / name)
     assert (len(set(backhaul.nodes)), len(backhaul.links)) == (nodes, links)
+
+
+def write_minindn(graph, path):
+    links = [f"{source}:{target} delay={delay}ms" for source, target, delay in graph.edges(data="delay")]
+    path.write_text("\n".join(["[nodes]", *(f"{node}: _" for node in graph), "[links]", *links]))
+
+
+def write_intra(graph, path):
+    path.write_text("\n".join(nx.generate_edgelist(graph.to_directed(), data=["delay"])))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "writer", [*WRITERS.values(), write_minindn, write_intra], ids=[*WRITERS, "conf", "intra"]
+)
+def test_a_seeded_backbone_has_networkxs_links_and_distances(tmp_path, writer, seed):
+    """Like the public files, these have parallel links and parts that are cut off."""
+    draw, graph = random.Random(seed), nx.MultiGraph()
+    for _ in range(110):
+        source, target = (f"Town,+Land{number}" for number in draw.sample(range(80), 2))
+        for _ in range(draw.choice([1, 1, 1, 2])):
+            graph.add_edge(source, target, delay=draw.randint(1, 30))
+    graph.add_edge("Isle,+Land1", "Isle,+Land2", delay=1)
+    writer(graph, tmp_path / "latencies")
+    backhaul = read_topology(tmp_path / "latencies")
+
+    part = graph.subgraph(max(nx.connected_components(graph), key=len))
+    assert (set(backhaul.nodes), len(backhaul.links)) == (set(part), nx.Graph(part).number_of_edges())
+    for link in backhaul.links:
+        assert link.delay == min(edge["delay"] for edge in part[link.source][link.target].values()) / 1000
+    assert (node_distances(backhaul) == nx.floyd_warshall_numpy(part, backhaul.nodes, weight=None)).all()
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -107,6 +107,42 @@ def test_public_files(shared_data, name, requests, items, size):
     assert size in (None, trace.sizes.sum())
 
 
+def plain_reading(lines):
+    """A web log's requests as (client, URL, size), by splitting at quotes and spaces."""
+    for line in lines:
+        if line.count('"') == 2:
+            before, request, after = (part.split() for part in line.split('"'))
+            if request[0] == "GET" and after[0] == "200" and after[1] not in ("-", "0"):
+                yield before[0], request[1], int(after[1])
+
+
+@pytest.mark.parametrize("form", ["log", "tsv"])
+def test_a_seeded_untidy_log_reads_as_a_plain_parser_reads_it(read, form):
+    """The log has what the public ones have: other methods and statuses, changing sizes and cut lines."""
+    draw, lines, table = random.Random(2), [], ["host\tlogname\ttime\tmethod\turl\tresponse\tbytes"]
+    for second in range(START, START + 5000):
+        host, url = f"h{draw.randrange(300)}.example.org", f"/a/{int(draw.paretovariate(0.5))}.gif"
+        method, status = draw.choice(["GET"] * 9 + ["HEAD", "POST"]), draw.choice([200] * 8 + [304, 404])
+        size, version = (
+            draw.choice(["-", 0, *draw.sample(range(1, 10**6), 12)]),
+            draw.choice(["", " HTTP/1.0"]),
+        )
+        stamp = dated(second, "%d/%b/%Y:%H:%M:%S +0000")
+        end = 20 if draw.random() < 0.01 else None
+        lines.append(f'{host} - - [{stamp}] "{method} {url}{version}" {status} {size}'[:end])
+        table.append(f"{host}\t-\t{second}\t{method}\t{url}\t{status}\t{size}"[:end])
+    expected = list(plain_reading(lines))
+
+    trace = read("\n".join(lines if form == "log" else table))
+    pairs = zip(trace.owner_numbers, trace.item_numbers, strict=True)
+    assert [(trace.owners[owner], trace.items[item]) for owner, item in pairs] == [
+        row[:2] for row in expected
+    ]
+    largest = {url: size for _, url, size in sorted(expected, key=lambda row: row[2])}
+    assert dict(zip(trace.items, trace.sizes.tolist(), strict=True)) == largest
+    assert sum(trace.skipped.values()) == len(lines) - len(expected) > 1000
+
+
 def test_lru_on_the_public_trace_misses_as_libcachesim_does(shared_data):
     trace = read_trace(shared_data / "traces" / "cloudPhysicsIO.oracleGeneral.bin")
     cached, used, misses = OrderedDict(), 0, 0

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from testbed.errors import InputError
+from testbed.inputs.placement_file import read_placement
 from testbed.model.progress import Progress
 from testbed.model.settings import Event
 from testbed.scenario.build import build_instance
@@ -69,7 +70,7 @@ def test_what_was_dropped_or_assumed_is_said(build):
     lines, progress = [], Progress()
     progress.say = progress.warn = lines.append
     build(
-        'topology.file = "net.csv"\nworkload.trace = "trace.csv"',
+        'topology.file = "net.csv"\nworkload.trace = "trace.csv"\ncache.capacity = 0',
         progress,
         net="source,target,delay\na,b,5\nb,b,\n",
         trace="item,size\nx,5\nx,5\ny,0\n",
@@ -79,6 +80,48 @@ def test_what_was_dropped_or_assumed_is_said(build):
         "topology: 2 nodes, 1 link, 2 stations, gateway a (self-loops dropped: 1)",
         "workload: 2 requests, 1 item, 5 B in all (skipped no size: 1)",
     ]
+
+
+def heard(channel):
+    """A list, and a Progress that adds to it what it is told through `channel`."""
+    lines, progress = [], Progress()
+    setattr(progress, channel, lines.append)
+    return lines, progress
+
+
+def test_the_notes_of_every_file_are_warnings(tmp_path):
+    files = {
+        "s.toml": '# Zürich\ntopology.size = 1\nrewards.file = "r.csv"\n'
+        'workload = { trace = "t.csv", clients = "c.csv" }',
+        "r.csv": "station,local,remark\ns1,1,x\n",
+        "t.csv": "A title\nclient,item,size\nann,a,1\n",
+        "c.csv": "A title\nclient,station\nann,s1\n",
+        "p.json": '{"format": 1, "scheme": "Zürich", "stored": {}}',
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text, encoding="cp1252")
+    lines, progress = heard("warn")
+    instance = build_instance(load_scenario(tmp_path / "s.toml"), progress)
+    read_placement(tmp_path / "p.json", instance.problem, progress)
+    assert [line.partition(":")[0] for line in lines] == list(files)
+
+
+@pytest.mark.parametrize(
+    ("capacity", "stations"),
+    [("5", "any station"), ("{ s1 = 999, s2 = 0, s3 = 5 }", "'s1', 's3'"), ("1000", None), ("0", None)],
+)
+def test_caches_that_fit_nothing_get_one_warning(build, capacity, stations):
+    lines, progress = heard("warn")
+    build(f"topology.size = 3\nworkload.item_size = 1000\ncache.capacity = {capacity}", progress)
+    expected = [f"cache.capacity: no whole item fits at {stations}: the smallest item has 1,000 bytes"]
+    assert [line.partition(", and")[0] for line in lines] == (expected if stations else [])
+
+
+@pytest.mark.parametrize(("capacity", "is_said"), [("50", True), ("{ default = 50, s1 = 49 }", False)])
+def test_caches_that_hold_everything_are_mentioned(build, capacity, is_said):
+    lines, progress = heard("say")
+    build(f"workload = {{ items = 5, item_size = 10 }}\ncache.capacity = {capacity}", progress)
+    assert any("whole catalogue" in line for line in lines) == is_said
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 import json
 import pkgutil
+import struct
 from dataclasses import replace
 
 import numpy as np
@@ -113,6 +114,28 @@ def test_miss_ratios_are_libcachesims(cellcache, shared_data, tmp_path, capacity
         origin = np.loadtxt(tmp_path / f"o/requests/{scheme}.csv", delimiter=",", skiprows=1, usecols=6)
         assert len(origin) == 113_872
         assert np.mean(origin > 0) == pytest.approx(expected, abs=5e-7)
+
+
+@pytest.mark.parametrize("capacity", [200_000, 3_000_000])
+@pytest.mark.parametrize("policy", ["lru", "fifo"])
+def test_miss_ratios_on_a_seeded_trace_are_libcachesims(tmp_path, policy, capacity):
+    """Both read the same file, so this checks our reader as well as the policy."""
+    libcachesim = pytest.importorskip("libcachesim")
+    draw, path = np.random.default_rng(1), tmp_path / "trace.bin"
+    items = draw.zipf(1.2, 30_000) % 5000
+    sizes = draw.integers(1, 9000, 5000)
+    path.write_bytes(
+        b"".join(struct.pack("<IQIq", n, item + 2**40, sizes[item], -1) for n, item in enumerate(items))
+    )
+    reader = libcachesim.TraceReader(str(path), libcachesim.TraceType.ORACLE_GENERAL_TRACE)
+    theirs = getattr(libcachesim, policy.upper())(capacity, hashpower=16).process_trace(reader)
+
+    keys = {"workload.trace": path, "topology.size": 1, "cache.capacity": capacity}
+    instance = build_instance(load_scenario(None, keys))
+    transfers = predict(instance, make_plan(instance, policy, Progress()))
+    missed = transfers.sizes[transfers.sources == 1]
+    assert 0.1 < theirs[0] < 0.9
+    assert (len(missed) / len(items), missed.sum() / sizes[items].sum()) == pytest.approx(theirs, abs=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -40,6 +40,13 @@ def read_text(path: Path, notes: list[str] | None = None) -> str:
     return text
 
 
+def content_lines(path: Path, notes: list[str]) -> Iterator[tuple[int, str]]:
+    """Each line that is neither empty nor a `#` comment, trimmed and with its number."""
+    for number, line in enumerate(map(str.strip, read_text(path, notes).split("\n")), 1):
+        if line and not line.startswith("#"):
+            yield number, line
+
+
 def text_blocks(path: Path, notes: list[str] | None, on_progress: OnProgress | None = None) -> Iterator[str]:
     """The file in blocks of whole lines, each ending in `\\n`.
 

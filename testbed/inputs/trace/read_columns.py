@@ -69,7 +69,8 @@ class _ColumnReader:
         for row in rows[sizes[rows] == BAD_SIZE][:1]:
             self._parsed(row, "size", self._size, self._size_text(row))
         items = items.take(rows)
-        self._parse_each(items, rows, "item", _checked_item)
+        if "" in items.texts or max(map(len, items.texts), default=0) > csv.field_size_limit():
+            self._parse_each(items, rows, "item", _checked_item)
         owners = table.texts[role].take(rows) if role else TextColumn(np.zeros(len(rows), np.int32), [""])
         if role == "station":
             labels = self._parse_each(owners, rows, role, lambda text: self._parser.station(_present(text)))

@@ -176,14 +176,13 @@ def _texts(values: Any, name: str) -> TextColumn:
             raise InputError(
                 f"row {row}, column {name}: a {type(objects[row]).__name__} is not a name"
             ) from None
-    texts = list(map(as_text, distinct))
-    return _merged(
-        codes, [text if text.isascii() and "\x1a" not in text else _cleaned(text) for text in texts]
-    )
-
-
-def _cleaned(text: str) -> str:
-    return _NOT_IN_FILES.sub("", text).strip()
+    distinct = list(distinct)
+    texts = [value.strip() if type(value) is str else as_text(value) for value in distinct]
+    if _NOT_IN_FILES.search("".join(texts)):
+        texts = [_NOT_IN_FILES.sub("", text).strip() for text in texts]
+    if set(map(type, distinct)) == {str} and texts == distinct:  # No two of them can have become one.
+        return TextColumn(codes.astype(np.int32, copy=False), texts)
+    return _merged(codes, texts)
 
 
 def _numbered(values: Iterable[Any], length: int) -> tuple[Indices, list[Any]]:

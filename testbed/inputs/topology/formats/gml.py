@@ -10,6 +10,7 @@ from pathlib import Path
 
 from testbed.errors import InputError, located, quoted
 from testbed.inputs.files.text import read_text
+from testbed.inputs.registry import Evidence, Format, has_suffix, has_text
 from testbed.inputs.topology.builder import GraphBuilder
 from topologies.graph import Backhaul
 
@@ -77,3 +78,13 @@ def _blocks(text: str, path: Path) -> Iterator[_Block]:
         raise InputError(
             f"this {blocks[-1].key} is never closed: is the file cut short?", path, blocks[-1].line
         )
+
+
+FORMAT = Format(
+    "GML",
+    read_gml,
+    signs={
+        Evidence.KEYWORD: has_text(r'^[ \t]*(creator\s+"[^"]*"\s*)?graph\s*\['),
+        Evidence.SUFFIX: has_suffix(".gml"),
+    },
+)

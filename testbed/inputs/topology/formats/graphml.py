@@ -12,6 +12,7 @@ from testbed.errors import InputError, located
 from testbed.inputs import limits
 from testbed.inputs.files.stream import first_block, read_blocks
 from testbed.inputs.files.text import read_text
+from testbed.inputs.registry import Evidence, Format, has_suffix, has_text
 from testbed.inputs.topology.builder import GraphBuilder
 from topologies.graph import Backhaul
 
@@ -117,3 +118,13 @@ class _Document:
         elif element.tag == "nodelabel":  # yEd keeps labels in its drawing
             node = next((outer for outer in reversed(self._open) if outer.tag == "node"), parent)
             node.data.setdefault("label", text)
+
+
+FORMAT = Format(
+    "GraphML",
+    read_graphml,
+    signs={
+        Evidence.SIGNATURE: has_text(r"\A\s*<([?!]|(\w+:)?graph)"),
+        Evidence.SUFFIX: has_suffix(".graphml"),
+    },
+)

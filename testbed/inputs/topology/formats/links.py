@@ -11,6 +11,7 @@ from testbed.inputs import limits
 from testbed.inputs.files.header import Layout
 from testbed.inputs.files.table import Table
 from testbed.inputs.labels import clean_label, folded_label
+from testbed.inputs.registry import Evidence, Format, has_header
 from testbed.inputs.topology.builder import GraphBuilder
 from topologies.graph import Backhaul, Link
 
@@ -70,3 +71,6 @@ def _usual_spellings(links: list[Link], graph: GraphBuilder) -> dict[str, str]:
             f"labels that differ only in letter case are one node: {listed([odd[0], spelling[odd[0]]])}"
         )
     return spelling
+
+
+FORMAT = Format("links table", read_links, signs={Evidence.HEADER: has_header(LINKS)}, layout=LINKS)

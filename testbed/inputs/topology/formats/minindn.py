@@ -8,6 +8,7 @@ from pathlib import Path
 from testbed.errors import InputError, located, quoted
 from testbed.inputs.files.text import read_text
 from testbed.inputs.labels import Labels
+from testbed.inputs.registry import Evidence, Format, has_suffix, has_text
 from testbed.inputs.topology.builder import GraphBuilder
 from topologies.graph import Backhaul
 
@@ -47,3 +48,13 @@ def read_minindn(path: Path) -> Backhaul:
 
 def _options(text: str) -> dict[str, str]:
     return {name.lower(): value for name, value in _OPTION.findall(text)}
+
+
+FORMAT = Format(
+    "Mini-NDN",
+    read_minindn,
+    signs={
+        Evidence.KEYWORD: has_text(r"^[ \t]*\[ *(nodes|hosts|switches|stations|links) *\]"),
+        Evidence.SUFFIX: has_suffix(".conf"),
+    },
+)

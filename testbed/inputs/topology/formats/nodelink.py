@@ -8,6 +8,7 @@ from typing import Any
 
 from testbed.errors import InputError, located, quoted
 from testbed.inputs.files.text import read_text
+from testbed.inputs.registry import Evidence, Format, has_suffix, has_text
 from testbed.inputs.topology.builder import GraphBuilder
 from topologies.graph import Backhaul
 
@@ -59,3 +60,13 @@ def _id(value: Any) -> str:
     if value is None:
         raise InputError(f"{quoted(value)} is not a node's id")
     return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
+
+
+FORMAT = Format(
+    "node-link JSON",
+    read_node_link,
+    signs={
+        Evidence.SIGNATURE: has_text(r'\A\s*(\{\s*["}]|\[\s*[\[{])'),
+        Evidence.SUFFIX: has_suffix(".json"),
+    },
+)

@@ -16,6 +16,7 @@ from testbed.errors import InputError, located, quoted
 from testbed.inputs import limits
 from testbed.inputs.files.header import Layout
 from testbed.inputs.files.table import Table
+from testbed.inputs.registry import Evidence, Format, has_header
 from testbed.inputs.topology.builder import UNKNOWN, GraphBuilder, Position
 from topologies.graph import Backhaul, Link
 
@@ -135,3 +136,12 @@ def _joined(points: list[Point]) -> list[tuple[int, int]]:
         for other in [other for other, distance in outside.items() if distances[other] < distance]:
             outside[other], parents[other] = distances[other], site
     return sorted(pairs)
+
+
+FORMAT = Format(
+    "site coordinates",
+    read_sites,
+    signs={Evidence.HEADER: has_header(SITES)},
+    layout=SITES,
+    options=("nearest", "center"),
+)

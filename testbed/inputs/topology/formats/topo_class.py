@@ -13,6 +13,7 @@ from typing import Any
 
 from testbed.errors import InputError, listed, located, quoted
 from testbed.inputs.files.stream import first_block
+from testbed.inputs.registry import Evidence, Format
 from testbed.inputs.topology.builder import GraphBuilder
 from topologies.graph import Backhaul
 
@@ -82,3 +83,10 @@ def _typed(word: str) -> int | float | str:
         with suppress(ValueError):
             return number(word)
     return word
+
+
+FORMAT = Format(
+    "Mininet Topo",
+    read_topo_class,
+    signs={Evidence.PATH: lambda sample: bool(NAMED_CLASS.fullmatch(str(sample.path)))},
+)

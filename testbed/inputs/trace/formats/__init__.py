@@ -1,1 +1,1 @@
-"""One module for each family of trace formats."""
+"""One module for each trace format. testbed/inputs/registry.py finds each by its FORMAT."""

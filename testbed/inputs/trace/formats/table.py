@@ -9,6 +9,7 @@ from operator import itemgetter
 from testbed.errors import InputError, located
 from testbed.inputs import limits
 from testbed.inputs.files.table import Table
+from testbed.inputs.registry import Evidence, Format, has_header
 from testbed.inputs.trace.cells import (
     BATCH_ROWS,
     TRACE,
@@ -22,7 +23,7 @@ from testbed.inputs.trace.cells import (
 from testbed.inputs.trace.reading import NO_SIZE, NOT_200, NOT_GET, UNREADABLE, Batch, Reading, Record
 
 
-def trace_table(reading: Reading) -> Iterator[Batch]:
+def read_trace_table(reading: Reading) -> Iterator[Batch]:
     table = Table(reading.path, TRACE, reading.settings.columns)
     rows = _RowParser(table, reading)
     batch = []
@@ -93,3 +94,14 @@ class _RowParser:
         if date or not time.replace(".", "", 1).isdecimal() or (self._table.mark == "," and "." in time):
             return self._time(date, time) if self._has_times else 0.0, owner, item, length
         return float(time[:30]) * self._tick, owner, item, length
+
+
+FORMAT = Format(
+    "trace table",
+    read_trace_table,
+    signs={
+        Evidence.SETTING: lambda sample: bool(sample.columns and sample.lines),
+        Evidence.HEADER: has_header(TRACE),
+    },
+    layout=TRACE,
+)

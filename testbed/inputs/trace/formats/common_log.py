@@ -1,0 +1,39 @@
+"""The Common and Combined Log Formats of web servers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from testbed.inputs.registry import Evidence, Format, has_records
+from testbed.inputs.trace.cells import split_request
+from testbed.inputs.trace.log_lines import matched_lines, request_counts, skip_unmatched
+from testbed.inputs.trace.reading import UNREADABLE, Batch, Reading
+from testbed.inputs.trace.times import parse_log_stamp
+
+# [virtual host] client ident user [time] "request" status size ...
+COMMON = (
+    r"[ \t]*(\S+)(?:(?<!,) ([^-\s]\S*)(?= \S+ \S+ \[)|)[ \t][^\[\n]*\[([^\]\n]*)\][ \t]+"
+    r'"([^"\n]*(?:"[^"\n]*)*?)(?<!\\)"[ \t]+(\d{3}|-)[ \t]+(\d{1,13}|-)(?!\S)'
+)
+
+
+def read_common_log(reading: Reading) -> Iterator[Batch]:
+    reading.owner_role = "client"
+    last_stamp, time = None, 0.0
+    for rows in matched_lines(COMMON, reading):
+        batch = []
+        for line, (first, second, stamp, request, status, size, unmatched) in rows:
+            method, url = split_request(request)
+            if not first:
+                skip_unmatched(reading, unmatched, line)
+            elif not url:
+                reading.skip(UNREADABLE, line)
+            elif request_counts(reading, line, method, status, size):
+                if stamp != last_stamp:
+                    last_stamp, time = stamp, parse_log_stamp(stamp)
+                # Of two names, the first is the virtual host. A proxy may list several clients, with commas.
+                batch.append((time, second or first.rstrip(","), url, int(size)))
+        yield batch
+
+
+FORMAT = Format("Common Log Format", read_common_log, signs={Evidence.LINES: has_records(COMMON)})

@@ -1,0 +1,41 @@
+"""What the formats with one request on each line share: matching the lines, and which requests count."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from testbed.inputs.files.text import text_blocks
+from testbed.inputs.trace.reading import COMMENTS, NO_SIZE, NOT_200, NOT_GET, UNREADABLE, Reading
+
+
+def matched_lines(pattern: str, reading: Reading) -> Iterator[Iterator[tuple[int, Any]]]:
+    """For each block of the file, the number and the groups of each line.
+
+    The groups are those of `pattern`, and one more: the first character of a line that does not match it.
+    """
+    lines = re.compile(rf"(?:{pattern}|[ \t]*(.?)).*\n", re.ASCII)
+    line = 1
+    for block in text_blocks(reading.path, None, reading.on_progress):
+        rows = lines.findall(block.replace("\0", ""))
+        yield enumerate(rows, line)
+        line += len(rows)
+
+
+def skip_unmatched(reading: Reading, start: str, line: int) -> None:
+    if start:
+        reading.skip(COMMENTS if start == "#" else UNREADABLE, line)
+
+
+def request_counts(reading: Reading, line: int, method: str, status: str, size: str) -> bool:
+    """Whether this is a GET, answered 200, with a size above 0. If not, the line is counted as skipped."""
+    if method != "GET" and method.upper() != "GET":
+        reading.skip(NOT_GET, line)
+    elif status != "200":
+        reading.skip(NOT_200, line)
+    elif not size.strip("-0"):
+        reading.skip(NO_SIZE, line)
+    else:
+        return True
+    return False
