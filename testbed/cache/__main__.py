@@ -24,6 +24,7 @@ async def serve(config: Config) -> None:
         partial(HttpStream, service, 0),
         config.timeout,
         service.node.journal.closed,
+        (lambda host: host != config.own_user) if config.limited_bandwidth else None,
     )
     Listener(
         ("127.0.0.1", config.admin_port), partial(HttpStream, Admin(service, items), _ADMIN_BODY), _ADMIN_IDLE

@@ -44,6 +44,9 @@ class Admin:
     async def do_ping(self) -> None:
         pass
 
+    async def do_set_timeout(self, seconds: float) -> None:
+        self._listener.timeout = self._node.client.timeout = seconds
+
     async def do_reset(self, online: bool, warmup: list[int]) -> list[int]:
         """Empty the cache. If `online`, run the policy over `warmup`, and return the items that it keeps."""
         config, capacity = self._node.config, self._node.store.capacity

@@ -36,7 +36,7 @@ class Client:
         self.poller, self.port = Poller(), port
         self.loop = self.poller.loop
         self.active: set[Fetch] = set()
-        self._timeout = timeout
+        self.timeout = timeout
         self._fail_silent()
 
     def close(self) -> None:
@@ -46,7 +46,7 @@ class Client:
         self.poller.close()
 
     def _fail_silent(self) -> None:
-        limit = time.monotonic() - self._timeout
+        limit = time.monotonic() - self.timeout
         self._timer = self.loop.call_later(0.25, self._fail_silent)
         for fetch in [each for each in self.active if each.heard < limit]:
             fetch.end(TIMED_OUT)

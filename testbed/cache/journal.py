@@ -30,19 +30,25 @@ _FAULTS_KEPT = 1000
 class Journal:
     def __init__(self) -> None:
         self._rows = tempfile.TemporaryFile(buffering=_BUFFER)  # noqa: SIM115 - lives as long as the server
-        self._peers: defaultdict[int, list[int]] = defaultdict(lambda: [0, 0, 0, 0])
+        self._peers: defaultdict[int, list[int]] = defaultdict(lambda: [0] * 7)
         self._faults: list[dict[str, Any]] = []
 
     def sent(self, arrival: int, request: int, item: int, peer: int, kind: Kind, payload: int) -> None:
         if payload:
             self._rows.write(ROW.pack(arrival, payload, request, item, peer, kind))
 
-    def closed(self, peer: int, received: int, heads_sent: int, retransmitted: int) -> None:
+    def closed(
+        self, peer: int, received: int, heads_sent: int, resent: int, packets_out: int, packets_in: int
+    ) -> None:
         totals = self._peers[peer]
         totals[0] += 1
         totals[1] += received
         totals[2] += heads_sent
-        totals[3] += retransmitted
+        totals[4] += packets_out
+        totals[5] += packets_in
+        if resent:
+            totals[3] += resent
+            totals[6] += packets_in
 
     def fault(self, request: int, item: int, source: int | None, cause: str) -> None:
         if len(self._faults) < _FAULTS_KEPT:
@@ -56,7 +62,9 @@ class Journal:
         return rows
 
     def take_totals(self) -> dict[str, Any]:
-        """For each peer: its address, connections, bytes received, header bytes sent, bytes sent again."""
+        """Each peer's row has its address, connections, bytes received, header bytes sent, bytes sent again,
+        packets sent, packets received, and packets received on connections that sent anything again.
+        """
         totals = {"peers": [[peer, *row] for peer, row in self._peers.items()], "faults": self._faults}
         self._peers.clear()
         self._faults = []

@@ -14,26 +14,31 @@ from testbed.cache.poller import READ, WRITE, BareSocket, Poller
 MAX_CONNECTIONS = 4096
 _READ = 1 << 16
 _TEND_SECONDS = 0.25
-_STATE_AND_RESENT = struct.Struct("B207xQ")  # tcpi_state and tcpi_bytes_retrans, of struct tcp_info
+_TCP_INFO = struct.Struct("B135xII64xQ")  # of struct tcp_info: state, segs_out, segs_in and bytes_retrans
 _TCP_CLOSE = 7
 _GONE = suppress(OSError)
 # Plain integers: the socket module's enums are slow to combine.
 _NO_WAIT, _LAST = int(socket.MSG_DONTWAIT), int(socket.MSG_DONTWAIT | socket.MSG_MORE)
+_OWN_PACKET = int(socket.MSG_DONTWAIT | socket.MSG_EOR)  # later bytes do not join this data's last packet
 
 
 class Listener:
-    """`on_closed` is told each connection's peer, bytes received, overhead sent and bytes sent again."""
+    """`on_closed` is told each connection's peer, bytes received, overhead sent, bytes sent again, packets
+    sent and packets received. `is_beyond_slow_link` tells which hosts' answers need a lone last byte.
+    """
 
     def __init__(
         self,
         address: tuple[str, int],
         new_stream: Callable[[Listener, BareSocket, int], Stream],
         timeout: float,
-        on_closed: Callable[[int, int, int, int], None] | None = None,
+        on_closed: Callable[[int, int, int, int, int, int], None] | None = None,
+        is_beyond_slow_link: Callable[[str], bool] | None = None,
     ) -> None:
         self.poller, self.on_closed = Poller(), on_closed
         self.streams: set[Stream] = set()
-        self._new_stream, self._timeout = new_stream, timeout
+        self._is_beyond_slow_link = is_beyond_slow_link
+        self._new_stream, self.timeout = new_stream, timeout
         self._socket = socket.create_server(address, backlog=MAX_CONNECTIONS)
         self._socket.setblocking(False)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -47,7 +52,7 @@ class Listener:
     def _tend(self) -> None:
         self.poller.loop.call_later(_TEND_SECONDS, self._tend)
         self.reap()
-        limit = time.monotonic() - self._timeout
+        limit = time.monotonic() - self.timeout
         for stream in [each for each in self.streams if each.waiting_since < limit]:
             stream.time_out()
         self.poller.loop.add_reader(self._socket.fileno(), self._accept)
@@ -64,6 +69,8 @@ class Listener:
             return
         peer = int.from_bytes(socket.inet_aton(host), "big")
         self.streams.add(stream := self._new_stream(self, BareSocket(2, 1, 0, descriptor), peer))
+        if self._is_beyond_slow_link:
+            stream.lone_last_byte = self._is_beyond_slow_link(host)
         stream.on_ready()
 
 
@@ -73,6 +80,11 @@ class Stream:
     # Defaults on the class, since most connections never change them.
     ended = False  # nothing more will be sent or read
     received = overhead = 0
+    # A link of limited bandwidth passes a packet at once, and charges its time to the packet behind it.
+    # So an answer takes its size over the bandwidth only if its last byte follows in a packet of its own.
+    lone_last_byte = False
+    _splitting = False
+    _answered = 0  # what had been received at the latest write
     _watched = 0
     _ending = False
     _unsent: bytes | memoryview = b""
@@ -100,6 +112,9 @@ class Stream:
     def write(self, data: bytes, last: bool = False) -> None:
         """Only while not `blocked`. The `last` data shares its final packet with the end of the stream."""
         self._unsent, self._ending = data, last
+        if self.lone_last_byte:
+            # On a connection that stays open no write is `last`, but most answers take only one write.
+            self._splitting, self._answered = last or self.received > self._answered, self.received
         if not self.ended:
             self._flush()
 
@@ -136,13 +151,15 @@ class Stream:
 
     def reap(self, force: bool = False) -> None:
         """An ended socket is kept until TCP is done with it: only then is it known what had to be resent."""
-        info = self.socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _STATE_AND_RESENT.size)
-        state, resent = _STATE_AND_RESENT.unpack(info.ljust(_STATE_AND_RESENT.size, b"\0"))
+        info = self.socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size)
+        state, packets_out, packets_in, resent = _TCP_INFO.unpack(info.ljust(_TCP_INFO.size, b"\0"))
         if force or state == _TCP_CLOSE:
             self.listener.streams.remove(self)
             self.socket.close()
             if self.listener.on_closed:
-                self.listener.on_closed(self.peer, self.received, self.overhead, resent)
+                self.listener.on_closed(
+                    self.peer, self.received, self.overhead, resent, packets_out, packets_in
+                )
 
     def abort(self) -> None:
         if self in self.listener.streams:
@@ -151,8 +168,12 @@ class Stream:
             self.reap(force=True)
 
     def _flush(self) -> None:
+        split = self._splitting and len(self._unsent) > 1
         try:
-            sent = self.socket.send(self._unsent, _LAST if self._ending else _NO_WAIT)
+            if split:
+                sent = self.socket.send(memoryview(self._unsent)[:-1], _OWN_PACKET)
+            else:
+                sent = self.socket.send(self._unsent, _LAST if self._ending else _NO_WAIT)
         except BlockingIOError:
             return
         except OSError:
@@ -160,7 +181,9 @@ class Stream:
             return
         self.waiting_since = time.monotonic()
         self._unsent = memoryview(self._unsent)[sent:] if sent < len(self._unsent) else b""
-        if self._ending and not self._unsent:
+        if split and len(self._unsent) == 1:
+            self._flush()
+        elif self._ending and not self._unsent:
             with _GONE:
                 self.socket.shutdown(socket.SHUT_WR)
             self._end()

@@ -30,6 +30,8 @@ class Config:
     chunks: int
     timeout: float  # seconds that a peer may stay silent
     interface: str | None = None
+    limited_bandwidth: bool = False  # whether the lab limits the bandwidth of any link
+    own_user: str | None = None  # the address of this station's user, who is reached over no such link
     host: str = "0.0.0.0"
     port: int = 80
     admin_port: int = 8081
@@ -45,7 +47,7 @@ class Node:
         self.store = Store(config.capacity or 0, config.chunks)
         self.medium = Medium()
         self.journal = Journal()
-        self._client = Client(config.timeout, config.port)
+        self.client = Client(config.timeout, config.port)
 
     def code(self, item: int) -> Code:
         return make_code(self.config.code, self.config.chunks, self.sizes[item])
@@ -57,9 +59,9 @@ class Node:
         if self.config.interface:
             # This host accepts the whole virtual prefix, so an unbound socket would reach the host itself.
             connection.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, self.config.interface.encode())
-        done: asyncio.Future[Fetch] = self._client.loop.create_future()
+        done: asyncio.Future[Fetch] = self.client.loop.create_future()
         Fetch(
-            self._client,
+            self.client,
             connection,
             address,
             request_head(address, target, request),

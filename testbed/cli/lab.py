@@ -25,23 +25,37 @@ def execute(arguments: argparse.Namespace) -> int:
     from testbed.inputs.files.text import read_text
     from testbed.lab.preflight import check_machine
     from testbed.lab.session import Lab
+    from testbed.model.plan import Plan
     from testbed.report.progress_bar import TerminalProgress
     from testbed.results.folder import ResultsFolder
     from testbed.results.record import new_result
+    from testbed.scenario.stations import placed
+    from testbed.schemes.registry import built_in, find_scheme
 
     script = None if arguments.script is None else (arguments.script, read_text(arguments.script))
     with TerminalProgress() as progress:
         instance = options.load_instance(arguments, progress)
-        check_machine(instance)
+        check_machine(instance, progress)
         (scheme,) = choose_schemes([(None, arguments.placement or arguments.scheme)], instance.problem)
         plan = scheme.plan(instance, progress)
+
+        def planner(name: str) -> Plan:
+            """A placement file has no entry in the registry, but the prompt must be able to return to it."""
+            if arguments.placement and name in ("custom", plan.name) and name not in built_in():
+                return plan
+            return make_plan(instance, name, progress)
+
+        for number, event in enumerate(instance.scenario.events):
+            if event.scheme and not (arguments.placement and event.scheme in ("custom", plan.name)):
+                with placed(instance.scenario, f"events[{number}]"):
+                    find_scheme(event.scheme)
         folder = ResultsFolder(arguments.out, instance, new_result(instance, emulated=True)).path
         progress.say(f"logs and captures: {folder}")
         with Lab(
             instance,
             folder,
             progress,
-            lambda name: make_plan(instance, name, progress),
+            planner,
             interactive=True,
             transcript_to_stderr=arguments.json,
         ) as lab:

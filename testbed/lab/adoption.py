@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import socket
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from testbed.lab.running_network import RunningNetwork
 from testbed.lab.scheme_runner import SchemeRunner
 from testbed.model.instance import Instance
 from testbed.model.progress import Progress
+from topologies.graph import Link
 
 
 def switch_of(net: Any, host: str) -> str:
@@ -45,6 +47,14 @@ def node_link_document(net: Any) -> dict[str, Any]:
     return {"nodes": [{"id": switch.name} for switch in net.switches], "links": links}
 
 
+def _as_its_owner_shaped(link: Link, ends: tuple[Any, Any]) -> Link:
+    """Mininet's TCLink keeps `bw` in Mbit/s and `loss` in percent."""
+    params = ends[0].params
+    return replace(
+        link, bandwidth=(params.get("bw") or 0) * 1e6 or None, loss=(params.get("loss") or 0) / 100 or None
+    )
+
+
 def adopt(
     net: Any,
     stations: Sequence[tuple[str, str]],
@@ -63,8 +73,9 @@ def adopt(
     supervisor = Supervisor(folder / "logs", instance.scenario.emulation.timeout)
     controller = Controller(supervisor, scratch, port)
     shaper = Shaper(fabric, [], instance.scenario.emulation.mtu)  # the links are shaped as their owner chose
+    conditions = list(map(_as_its_owner_shaped, instance.network.links, fabric.links))
     lab = RunningNetwork(
-        instance, fabric, shaper, supervisor, OpenVSwitch(supervisor), controller, Progress()
+        instance, fabric, shaper, conditions, supervisor, OpenVSwitch(supervisor), controller, Progress()
     )
     try:
         lab.start(scratch)

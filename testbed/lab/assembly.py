@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import resource
 import time
 from pathlib import Path
 
@@ -10,9 +9,10 @@ from testbed.lab.deploy.events import Planner
 from testbed.lab.network.fabric import build_fabric
 from testbed.lab.network.hosts import silence_ipv6
 from testbed.lab.network.openvswitch import RUN_FOLDER, OpenVSwitch, choose_datapath
-from testbed.lab.network.shaping import Shaper, is_shaped, possible_shapes
+from testbed.lab.network.shaping import Shaper, is_shaped, possible_shapes, unshaped
 from testbed.lab.processes.controller import Controller
 from testbed.lab.processes.daemons import Supervisor, run_tool
+from testbed.lab.processes.open_files import limit_open_files
 from testbed.lab.running_network import RunningNetwork
 from testbed.lab.scheme_runner import SchemeRunner
 from testbed.model.instance import Instance
@@ -29,14 +29,12 @@ def assemble(
     """Returns the lab, and the versions of what it runs on."""
     start, network, emulation = time.perf_counter(), instance.network, instance.scenario.emulation
     progress.update("starting the lab", 0, None)
-    resource.setrlimit(
-        resource.RLIMIT_NOFILE, (min(1 << 20, resource.getrlimit(resource.RLIMIT_NOFILE)[1]),) * 2
-    )
+    limit_open_files(network)
     supervisor = Supervisor(folder / "logs", emulation.timeout)
     run_tool(["ip", "link", "set", "lo", "up"], supervisor.start_timeout)
     silence_ipv6()
     datapath = choose_datapath(emulation.datapath)
-    shapes = possible_shapes(network, datapath, progress) if emulation.shape else []
+    shapes = possible_shapes(network, datapath, progress) if emulation.shape else unshaped(network)
     ovs = OpenVSwitch(supervisor)
     ovs.start_private()
     need_veth = {frozenset((link.source, link.target)) for link in shapes if is_shaped(link)}
@@ -50,7 +48,7 @@ def assemble(
     )
     controller = Controller(supervisor, RUN_FOLDER, OPENFLOW_PORT)
     lab = RunningNetwork(
-        instance, fabric, Shaper(fabric, shapes, emulation.mtu), supervisor, ovs, controller, progress
+        instance, fabric, Shaper(fabric, shapes, emulation.mtu), shapes, supervisor, ovs, controller, progress
     )
     lab.start(RUN_FOLDER)
     runner = SchemeRunner(lab, folder, planner)

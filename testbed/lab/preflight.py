@@ -1,8 +1,7 @@
-"""The scale of a run, and whether the run fits on this machine."""
+"""What is checked and said before a lab starts."""
 
 from __future__ import annotations
 
-import math
 import shutil
 import tempfile
 from dataclasses import dataclass
@@ -13,34 +12,22 @@ import numpy as np
 from testbed.bootstrap.machine import PROMPT_TOOLS, install_advice, missing_tools, require_lab
 from testbed.cache.bodies import MEMORY
 from testbed.coding.codes import make_code
+from testbed.errors import InputError
 from testbed.inputs.units import format_size
+from testbed.lab.deploy.event_checks import judge_events
+from testbed.lab.measure.link_load import duration, unavoidable_overload
+from testbed.lab.measure.pacing import due_times
 from testbed.lab.network.addresses import MAX_ITEMS
 from testbed.lab.processes.daemons import LabError
-from testbed.model.arrays import Ints
+from testbed.lab.scale import choose_scale, scale_warnings
 from testbed.model.instance import Instance
+from testbed.model.progress import Progress
+from testbed.scenario.stations import placed
 
 MAX_SWITCHES = 1000
 MAX_RULES = 2_000_000  # above this, a station gets rules only for the items that its users want
-_TRAFFIC = 500e6  # The automatic scale aims to send fewer bytes than this for each scheme.
-_LEAST_MEAN = 10e3  # It keeps the mean request above this size, or headers would swamp the payload.
 # The bytes of memory that each part of a lab takes, as measured in runs.
 _BASE, _A_STATION, _A_SWITCH, _A_RULE, _A_REQUEST = 500e6, 22e6, 3e6, 1500, 400
-
-
-def choose_scale(instance: Instance) -> float:
-    """Returns the scenario's scale or, if it sets none, the largest power of ten that keeps the run short."""
-    if instance.scenario.emulation.scale is not None:
-        return instance.scenario.emulation.scale
-    sizes = instance.workload.sizes.astype(np.float64)
-    requested = sizes[instance.workload.requests.items]
-    traffic = requested.sum() + np.minimum(instance.problem.capacities, sizes.sum()).sum()
-    short = math.floor(math.log10(_TRAFFIC / max(traffic, 1.0)))
-    clear = math.ceil(math.log10(_LEAST_MEAN / requested.mean())) if len(requested) else short
-    return 10.0 ** min(0, max(short, clear))
-
-
-def sent_sizes(sizes: Ints, scale: float) -> Ints:
-    return sizes if scale == 1 else np.maximum(1, np.rint(sizes * scale)).astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -50,12 +37,37 @@ class FreeSpace:
     disk_is_memory: bool = False
 
 
-def check_machine(instance: Instance) -> None:
+def check_machine(instance: Instance, progress: Progress | None = None) -> None:
+    """Raise if the lab cannot run this instance here. Tell `progress` what can be foreseen of the run."""
+    progress = progress or Progress()
+    check_events(instance, progress)
     require_lab()
     if instance.scenario.emulation.capture:
         require_tcpdump()
     make_code(instance.scenario.coding.code, 2, 2)
     check_fit(instance, _free_space())
+    foresee(instance, progress)
+
+
+def check_events(instance: Instance, progress: Progress) -> None:
+    scenario = instance.scenario
+    for objection in judge_events(instance.network, scenario.events):
+        key = f"events[{objection.index}]"
+        if objection.impossible:
+            with placed(scenario, key):
+                raise InputError(objection.message)
+        progress.warn(": ".join(filter(None, [scenario.places.get(key), objection.message])))
+
+
+def foresee(instance: Instance, progress: Progress) -> None:
+    """Say what the scale and the pacing will do to every scheme."""
+    for line in scale_warnings(instance):
+        progress.warn(line)
+    due = due_times(instance.scenario, instance.workload.requests)
+    if due is not None and len(due):
+        progress.say(f"pacing: each replay will last about {duration(due[-1] - due[0])}")
+        if instance.scenario.emulation.shape and (overload := unavoidable_overload(instance, due)):
+            progress.warn(overload)
 
 
 def require_tcpdump() -> None:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent import futures
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,20 +15,22 @@ from testbed.cache.node import Config
 from testbed.lab.deploy.redirects import RedirectPlanner, StationRedirects
 from testbed.lab.network import wiring
 from testbed.lab.network.fabric import Fabric
-from testbed.lab.network.hosts import configure_hosts
+from testbed.lab.network.hosts import DELAYED_WINDOW, WINDOW, configure_hosts, set_timers
 from testbed.lab.network.namespaces import Namespace
 from testbed.lab.network.openvswitch import OpenVSwitch
+from testbed.lab.network.outages import rerouted
 from testbed.lab.network.shaping import Shaper
-from testbed.lab.preflight import choose_scale, sent_sizes
+from testbed.lab.network.tcp import TcpTimers, choose_timers
 from testbed.lab.processes.controller import Controller, Status
 from testbed.lab.processes.daemons import LabError, Supervisor
 from testbed.lab.processes.servers import Server
+from testbed.lab.scale import REQUEST_OVERHEAD, choose_scale, sent_sizes
 from testbed.model.instance import Instance
 from testbed.model.network import Network
 from testbed.model.progress import Progress
+from topologies.graph import Link
 
 T = TypeVar("T")
-UNREACHABLE = 10**9  # A link that is down counts for this many hops, so paths avoid it if they can.
 _SLOWEST_MACHINE = 20e6  # bytes a second
 _AT_ONCE = 32
 
@@ -39,11 +41,13 @@ class RunningNetwork:
         instance: Instance,
         fabric: Fabric,
         shaper: Shaper,
+        link_conditions: Sequence[Link],
         supervisor: Supervisor,
         ovs: OpenVSwitch,
         controller: Controller,
         progress: Progress,
     ) -> None:
+        """`link_conditions` are the network's links with the bandwidth, delay and loss that really apply."""
         self.instance, self.fabric, self.shaper, self.progress = instance, fabric, shaper, progress
         self.supervisor, self.ovs, self.controller = supervisor, ovs, controller
         self.scale = choose_scale(instance)
@@ -54,14 +58,16 @@ class RunningNetwork:
         self.servers: list[Server] = []
         self.down_caches: set[int] = set()
         self.down_links: set[int] = set()
-        # A coded item arrives only when all its shares have, and every station may be using the slowest link.
-        slowest = min([_SLOWEST_MACHINE, *(link.bandwidth / 8 for link in shaper.links if link.bandwidth)])
-        self.transfer_timeout = supervisor.timeout + len(fabric.users) * float(self.sizes.max()) / slowest
+        self.link_conditions = link_conditions
+        self.transfer_timeout = supervisor.timeout  # how long a transfer may stay silent
+        self._delayed = any(link.delay for link in link_conditions)
+        self._timers: TcpTimers | None = None
 
     def start(self, scratch: Path) -> None:
         self.controller.write_routes(self._routes())
         self.controller.start()
-        configure_hosts(self.fabric, self.namespaces, any(link.delay for link in self.shaper.links))
+        configure_hosts(self.fabric, self.namespaces, self._delayed)
+        self.allow_for_queues(0.0)
         np.concatenate([self.sizes, self.instance.workload.sizes]).tofile(catalogue := scratch / "catalogue")
         self.eviction_file = scratch / "eviction"
         self.servers = [self._server(number, catalogue) for number in range(len(self.fabric.servers))]
@@ -89,14 +95,31 @@ class RunningNetwork:
 
     def current_network(self) -> Network:
         """Returns the network with its paths rerouted around the links that are down."""
-        network = self.instance.network
-        if not self.down_links:
-            return network
-        links = [
-            replace(link, hops=UNREACHABLE) if n in self.down_links else link
-            for n, link in enumerate(network.links)
-        ]
-        return replace(network, backhaul=replace(network.backhaul, links=tuple(links[:-1])), uplink=links[-1])
+        return rerouted(self.instance.network, self.down_links)
+
+    def allow_for_queues(self, seconds: float) -> None:
+        """Set TCP's timers and the transfers' timeout for links whose queues may grow this long."""
+        users, largest, mtu = (
+            len(self.fabric.users),
+            int(self.sizes.max()),
+            self.instance.scenario.emulation.mtu,
+        )
+        slowest = min(
+            (link.bandwidth / 8 for link in self.link_conditions if link.bandwidth), default=math.inf
+        )
+        # Even in a closed loop, every station may have a transfer waiting for the slowest link.
+        window = DELAYED_WINDOW if self._delayed else WINDOW
+        queue = max(seconds, users * (min(largest, window) + REQUEST_OVERHEAD) / slowest)
+        timers = choose_timers(self.link_conditions, queue, largest, mtu)
+        if timers != self._timers:
+            set_timers(self.fabric, self.namespaces, timers, self._timers)
+            self._timers = timers
+        # A coded item arrives only when all its shares have. Its handshake waits in the queue too.
+        waiting = users * largest / min(_SLOWEST_MACHINE, slowest) + 3 * queue
+        if (timeout := self.supervisor.timeout + waiting) != self.transfer_timeout:
+            self.transfer_timeout = timeout
+            for server in self.servers:
+                server.set_timeout(timeout)
 
     def install_redirects(self, redirects: list[StationRedirects]) -> int:
         """Have the controller install these rules, and return how many messages that took."""
@@ -155,6 +178,8 @@ class RunningNetwork:
             chunks=scenario.coding.chunks,
             timeout=self.transfer_timeout,
             interface=host.defaultIntf().name,
+            limited_bandwidth=any(link.bandwidth for link in self.shaper.links),
+            own_user=self.fabric.users[number].IP() if is_cache else None,
         )
         title = f"the cache of station {stations[number]!r}" if is_cache else "the origin server"
         return Server(title, host.name, self.namespaces[host], config, self.supervisor)

@@ -66,7 +66,7 @@ class SchemeRunner:
         self._details = self.deployment.load(plan)
         lab.shaper.set(True)
         self._fill_byte_hops = (
-            ledgers.byte_hops(lab.instance.network, self.meter.read().links[:, :, 0]) / lab.scale
+            ledgers.byte_hops(lab.instance.network, self.meter.read().counters[:, :, 0]) / lab.scale
         )
 
     def replay(self, requests: Requests, events: Sequence[Event] = (), fresh: bool = True) -> Outcome:

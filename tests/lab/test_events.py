@@ -97,3 +97,19 @@ def test_re_placement_under_traffic(cellcache, tmp_path, before, after):
     old, new = (simulated["schemes"][name]["energy_j"] / 1200 for name in (before, after))
     expected = pytest.approx(record["moved_energy_j"] / (old - new), abs=1) if old > new else None
     assert record["payback_requests"] == expected
+
+
+def test_a_closed_loop_waits_for_its_events_so_their_costs_are_exact(cellcache, tmp_path):
+    schedule = events(
+        {"at": 15, "action": "cache-down", "station": "b"},
+        {"at": 20, "action": "cache-up", "station": "e"},
+        {"at": 45, "action": "replace", "scheme": "none"},
+        {"at": 60, "action": "link-down", "link": ["a", "origin"]},
+    )
+    write_traced(tmp_path, schedule, 5, COPIES)
+    scheme, _ = run_own(cellcache, tmp_path)
+    died, pointless, replaced, cut = scheme["details"]["events"]
+    assert died["extra_energy_j"] == pytest.approx(2 * 30 * 100_000 * 4e-6, rel=0.05)
+    assert (pointless["extra_energy_j"], pointless["skipped"]) == (0, "the cache is already up")
+    assert died["retries"] == replaced["retries"] == replaced["moved_bytes"] == 0
+    assert scheme["failed"] == 17 and cut["extra_energy_j"] == 0

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from tests.cache.conftest import store_file
-from tests.lab.support import OWN, Run, result_of, write_traced
+from tests.lab.support import OWN, Run, events, result_of, table, write_traced
 
 pytestmark = pytest.mark.lab
 Z, Z_ADDRESS = 3, "10.128.0.4"
@@ -17,11 +17,11 @@ STATION_B = '{"number": 1,'
 
 
 @contextmanager
-def sabotaged(folder, problems, placement=OWN):
+def sabotaged(folder, problems, placement=OWN, extra="", after="rules confirmed", status=1):
     """z is asked for last, some seconds after the rules are in."""
-    write_traced(folder, "rate = 15\n", rounds=4, placement=placement)
+    write_traced(folder, "rate = 15\n" + extra, rounds=4, placement=placement)
     with Run(folder, "--placement", "own.json") as run:
-        run.until("rules confirmed")
+        run.until(after)
         lab = run.pid("ovs-vswitchd")
         parent = int(Path(f"/proc/{lab}/stat").read_text().split()[3])
         os.kill(parent, signal.SIGSTOP)
@@ -29,8 +29,8 @@ def sabotaged(folder, problems, placement=OWN):
             yield run
         finally:
             os.kill(parent, signal.SIGCONT)
-        result = result_of(run.finish(), status=1)
-    assert not result["valid"]
+        result = result_of(run.finish(), status)
+    assert result["valid"] == (status == 0)
     problems += result["schemes"]["custom"]["problems"]
 
 
@@ -84,3 +84,23 @@ def test_a_corrupted_chunk_is_replaced_but_reported(tmp_path):
         spoil_store(run)
     assert "station 'b', item 'z': 2 chunks are corrupt or missing" in problems
     assert json.loads((tmp_path / "out" / "result.json").read_text())["schemes"]["custom"]["failed"] == 0
+
+
+def test_stray_radio_traffic_even_while_an_event_strikes(tmp_path):
+    restart = events({"at": 5, "action": "controller-restart"})
+    with sabotaged(tmp_path, problems := [], extra=restart, after="at request 5") as run:
+        run.inside("mininet:u1", "ping", "-q", "-f", "-c", "50", "-s", "8000", "10.2.0.1")
+    assert [line.split(":")[0] for line in problems] == ["the radio link of station 'a'"]
+
+
+def test_packet_loss_leaves_nothing_unexplained_and_is_warned_of_on_a_lossless_link(tmp_path):
+    """Every tenth data packet is dropped at the user of d, whose acknowledgements then carry SACK."""
+    chain = "chain input { type filter hook input priority 0; meta length > 1000 numgen inc mod 10 0 drop; }"
+    with sabotaged(tmp_path, [], extra="mtu = 1500\n", status=0) as run:
+        run.inside("mininet:u4", "nft", f"table ip loss {{ {chain}; }}")
+    rows = table(tmp_path / "out" / "links.csv")
+    assert sum(int(row["retransmitted"]) for row in rows) > 10_000
+    # What remains is the odd reset, which is 12 bytes shorter than other packets.
+    assert max(int(row["unexplained"]) for row in rows) <= 0
+    warnings = json.loads((tmp_path / "out" / "result.json").read_text())["schemes"]["custom"]["warnings"]
+    assert any("no link is set to lose packets" in line for line in warnings)

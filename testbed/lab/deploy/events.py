@@ -7,37 +7,25 @@ from typing import Any
 
 from testbed.lab.deploy.fill_caches import Deployment
 from testbed.lab.network import wiring
-from testbed.lab.processes.daemons import LabError, run_tool
-from testbed.lab.running_network import UNREACHABLE, RunningNetwork
-from testbed.model.network import Network
+from testbed.lab.network.outages import link_number
+from testbed.lab.processes.daemons import run_tool
+from testbed.lab.running_network import RunningNetwork
 from testbed.model.plan import Plan
 from testbed.model.settings import Event
 
 Planner = Callable[[str], Plan]
 
 
-def link_number(network: Network, ends: tuple[str, str]) -> int:
-    for number, link in enumerate(network.links):
-        if {link.source, link.target} == set(ends):
-            return number
-    raise LabError(f"there is no link between {ends[0]!r} and {ends[1]!r}")
-
-
-def target_of(event: Event) -> str:
-    return " - ".join(event.link) if event.link else event.station or event.scheme or "controller"
-
-
 class EventInjector:
     def __init__(self, lab: RunningNetwork, deployment: Deployment, planner: Planner) -> None:
         self._lab, self._deployment, self.planner = lab, deployment, planner
 
-    def apply(self, event: Event) -> dict[str, Any]:
-        """Return once the switches have confirmed the event's rules, with figures for its record."""
+    def apply(self, event: Event) -> int:
+        """Carry out an event that `judge_events` accepts, and return how many rule messages that took."""
         lab, network = self._lab, self._lab.instance.network
         if event.action == "replace":
             assert event.scheme is not None
-            self.require_origin(lab.live_caches, "a re-placement")
-            return {"rules_changed": self._deployment.change_to(self.planner(event.scheme))}
+            return self._deployment.change_to(self.planner(event.scheme))
         before = lab.controller.ask()
         if event.action == "controller-restart":
             lab.controller.stop()
@@ -54,19 +42,14 @@ class EventInjector:
                 )
             else:
                 self._set_cache(station, event.action == "cache-up")
-        sent = lab.confirmed()["sent"] - before["sent"]
-        return {"rules_changed": sent}
+        return int(lab.confirmed()["sent"] - before["sent"])
 
     def _set_link(self, number: int, up: bool) -> None:
-        down = self._lab.down_links
-        if up == (number in down):
-            down.symmetric_difference_update({number})
-            self._set_port(self._lab.fabric.links[number][0], up)
+        self._lab.down_links ^= {number}
+        self._set_port(self._lab.fabric.links[number][0], up)
 
     def _set_cache(self, station: int, up: bool) -> None:
         lab = self._lab
-        if up != (station in lab.down_caches):
-            return
         server, port = lab.servers[station], wiring.far_end(lab.fabric.servers[station].defaultIntf())
         if not up:
             # The controller is not told: it learns of the death from the switch's port.
@@ -74,7 +57,6 @@ class EventInjector:
             server.stop()
             self._set_port(port, False)
             return
-        self.require_origin([station], "refilling a cache")
         # This marks the cache as withdrawn, so that nothing is sent to it while it is empty.
         lab.install_redirects(lab.redirects)
         server.start()
@@ -100,12 +82,3 @@ class EventInjector:
         self._lab.ovs.tool(["ovs-ofctl", "-O", "OpenFlow13", "del-flows", switch])
         self._lab.ovs.tool(["ovs-appctl", "bridge/reconnect", switch])
         self._lab.confirmed(lambda status: status["connections"] > connections)
-
-    def require_origin(self, stations: list[int], what: str) -> None:
-        network = self._lab.current_network()
-        for station in stations:
-            if network.hops[station, -1] >= UNREACHABLE:
-                name = network.stations[station]
-                raise LabError(
-                    f"{what} needs the origin, and station {name!r} is cut off: bring the link up first"
-                )

@@ -1,40 +1,38 @@
-"""One replay of the plan in force: sends, meters and validates."""
+"""One replay of the plan in force. It sends the requests phase by phase, and has each metered and checked."""
 
 from __future__ import annotations
 
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from testbed.lab.deploy.events import EventInjector, target_of
+from testbed.lab.deploy.event_checks import judge_events, target_of
+from testbed.lab.deploy.events import EventInjector
 from testbed.lab.deploy.fill_caches import Deployment
-from testbed.lab.measure import ledgers
+from testbed.lab.measure import caveats, event_costs, ledgers
+from testbed.lab.measure.link_load import LoadForecast, duration, forecast_load, idle_latencies
 from testbed.lab.measure.meter import Meter, Reading
-from testbed.lab.measure.pacing import LoadWatch, due_times
-from testbed.lab.measure.replay import WRONG_BYTES, Replay, RequestLog
-from testbed.lab.measure.validation import Findings, mismatches, rows_of
-from testbed.lab.running_network import UNREACHABLE, RunningNetwork
-from testbed.model.arrays import Ints
+from testbed.lab.measure.pacing import CpuWatch, due_times, lateness
+from testbed.lab.measure.phase import AppliedEvent, Phase
+from testbed.lab.measure.prediction import Predictor, without_path
+from testbed.lab.measure.replay import Replay, RequestLog
+from testbed.lab.measure.transfers import joined
+from testbed.lab.measure.validation import Validator
+from testbed.lab.processes.daemons import LabError
+from testbed.lab.running_network import RunningNetwork
 from testbed.model.demand import Requests
-from testbed.model.outcome import Measurement, Outcome, Transfers
+from testbed.model.outcome import Measurement, Outcome
 from testbed.model.plan import OnlinePlan, Plan, StaticPlan
-from testbed.model.settings import JOULES_A_BYTE, Event
+from testbed.model.settings import Event
 from testbed.simulation.predict import predict
 
-
-@dataclass(frozen=True)
-class _Phase:
-    """The requests from one event to the next. The meter is read between two, with nothing in flight."""
-
-    predicted: Transfers
-    account: ledgers.TrafficAccount
-    radio_bytes: int
-    seconds: float
+_WORTH_SAYING = 5.0  # seconds that the links need for a replay
+_SATURATED = 0.85  # of a link's bandwidth
 
 
 class MeasuredReplay:
@@ -47,240 +45,235 @@ class MeasuredReplay:
         requests: Requests,
         fresh: bool,
     ) -> None:
-        assert deployment.plan is not None
         self._lab, self._deployment, self._meter, self._injector = lab, deployment, meter, injector
-        self._instance, self._requests, self._plan = lab.instance, requests, deployment.plan
+        self._instance, self._requests, self._fresh = lab.instance, requests, fresh
+        self._first_plan = self._plan
         self._log = RequestLog.empty(len(requests))
         self._due = due_times(lab.instance.scenario, requests) if fresh else None
-        self._findings = Findings(lab.instance, requests)
-        self._records: list[dict[str, Any]] = []
-        self._peaks: dict[int, int] = {}
-        self._order = np.empty(0, np.int64)  # in which the deciding caches saw the requests
-        self._stranded = self._repairs = 0
+        # Unless arrival times or shaped links set the pace, a replay goes as fast as the machine can.
+        self._has_own_pace = self._due is not None or bool(lab.shaper.links)
+        self._predictor = Predictor(lab.instance, requests, paced=self._due is not None)
+        self._validator = Validator(lab.instance, requests, lab.sizes, self._log)
         self._as_simulated = fresh and lab.healthy  # online caches are in the state that the simulator has
+        self._records: list[event_costs.Record] = []
+        self._warnings: list[str | None] = []
+        self._peaks = [0] * len(lab.instance.network.stations)
+        self._machine_limit: str | None = None  # how the machine held the replay back, if it did
 
     def run(self, events: Sequence[Event], fill_byte_hops: float, details: dict[str, Any]) -> Outcome:
-        lab, count = self._lab, len(self._requests)
-        cuts = sorted({0, *(event.at for event in events), count})
-        self._disturbed = bool(events) or not lab.healthy
-        self._pacing: dict[str, Any] = {}
+        """`fill_byte_hops` and `details` come from loading the plan, and go into the measurement."""
+        events = self._without_pointless(events)
+        self._may_retry = bool(events) or not self._lab.healthy
+        self._forecast = self._prepare_for_load()
+        cuts = sorted({0, *(event.at for event in events), len(self._requests)})
         phases = [
-            self._phase(range(start, stop), [event for event in events if event.at == start])
+            self._run_phase(range(start, stop), [event for event in events if event.at == start])
             for start, stop in pairwise(cuts)
         ]
-        self._audit_stores()
-        network, log = self._instance.network, self._log
-        links = np.sum([each.account.links for each in phases], axis=0)
-        coding = {
-            "extra_chunks": sum(each.account.extra_chunks for each in phases),
-            "repairs": self._repairs,
-        }
-        details = details | {"coding": details.get("coding", {}) | coding, "pacing": self._pacing}
-        details["peak_cache_bytes"] = [
-            self._peaks.get(station, 0) for station in range(len(network.stations))
-        ]
-        if events:
-            details["events"] = self._records
-        measurement = Measurement(
-            scale=lab.scale,
-            delivered=_joined([each.account.delivered for each in phases]),
-            links=ledgers.link_ledgers(links),
-            wire_byte_hops=ledgers.byte_hops(network, links[:, :, ledgers.COUNTED]) / lab.scale,
-            radio_wire_bytes=sum(each.radio_bytes for each in phases) / lab.scale,
-            radio_payload_bytes=log.received,
-            coding_byte_hops=ledgers.byte_hops(network, links[:, :, ledgers.CODING]) / lab.scale,
-            fill_byte_hops=fill_byte_hops,
-            latencies=log.latencies,
-            succeeded=log.succeeded,
-            retries=log.retries,
-            problems=self._findings.problems,
-            warnings=self._warnings(),
-            details=details,
-            detour_byte_hops=sum(each.account.detour_byte_hops for each in phases),
-            moved_byte_hops=sum(each.account.moved_byte_hops for each in phases),
-            stranded=self._stranded,
-        )
-        predicted = _joined([each.predicted for each in phases])
-        return Outcome(self._plan, predicted, sum(each.seconds for each in phases), measurement)
+        self._check_stores()
+        measurement = self._measurement(phases, fill_byte_hops, details)
+        predicted = joined([phase.predicted for phase in phases])
+        return Outcome(self._first_plan, predicted, sum(phase.seconds for phase in phases), measurement)
 
-    def _phase(self, span: range, events: list[Event]) -> _Phase:
-        lab, old_plan, requests = self._lab, self._deployment.plan, self._requests
-        assert old_plan is not None
-        for scheme in filter(None, (event.scheme for event in events)):
-            self._injector.planner(scheme)  # solved now, and not on the clock
-        stranded = self._without_path(span)
-        records, moments = [], [-math.inf]
+    @property
+    def _plan(self) -> Plan:
+        assert self._deployment.plan is not None
+        return self._deployment.plan
 
-        def inject() -> None:
-            for event in events:
-                moments.append(time.monotonic())
-                figures = self._injector.apply(event)
-                records.append(
-                    {"at": event.at, "action": event.action, "target": target_of(event), **figures}
-                )
-                moments.append(time.monotonic())
-                lab.progress.say(
-                    f"{self._plan.name}: at request {event.at:,}, {event.action} {target_of(event)}"
-                )
-            lab.ovs.await_datapath()
-            moments.append(time.monotonic())
+    def _without_pointless(self, events: Sequence[Event]) -> list[Event]:
+        """Also solves every re-placement now, so that no solver runs on the clock."""
+        lab, plan = self._lab, self._plan
+        plans = {event.scheme: self._injector.planner(event.scheme) for event in events if event.scheme}
+        in_force = plan.name if _same_placement(plan, plans.get(plan.name)) else None
+        objections = judge_events(self._instance.network, events, lab.down_caches, lab.down_links, in_force)
+        for objection in objections:
+            if objection.impossible:
+                raise LabError(objection.message)
+            event = events[objection.index]
+            self._records.append(event_costs.skipped_record(event, objection.reason))
+            if in_force and event.scheme == in_force:  # the others were warned of before any plan was known
+                self._warnings.append(objection.message)
+        skipped = {objection.index for objection in objections}
+        return [event for index, event in enumerate(events) if index not in skipped]
 
-        lanes = old_plan.caches(requests) if isinstance(old_plan, OnlinePlan) else requests.stations
-        replay = Replay(
-            lab, f"{self._plan.name}: replaying", requests, lanes, self._due, self._log, self._disturbed
-        )
-        watch = LoadWatch(lab.ovs.daemon)
-        seconds = replay.run(span, inject if events else None)
-        if not self._pacing.get("machine_limited"):
-            self._pacing = watch.verdict(
-                None if self._due is None else self._log.lags[span.start : span.stop]
+    def _prepare_for_load(self) -> LoadForecast:
+        """Say what the links will make of this replay, and give the timeouts room for their queues."""
+        lab, plan = self._lab, self._plan
+        if not (self._fresh and any(link.bandwidth for link in lab.link_conditions)):
+            return LoadForecast()
+        expected = predict(self._instance, plan, self._requests)
+        forecast = forecast_load(self._instance, lab.link_conditions, expected, self._due)
+        if forecast.overload:
+            lab.progress.warn(f"{plan.name}: {forecast.overload}")
+        if forecast.least_seconds > max(_WORTH_SAYING, 0 if self._due is None else self._due[-1]):
+            lab.progress.say(
+                f"{plan.name}: on these links the replay will last {duration(forecast.least_seconds)} or more"
             )
+        lab.allow_for_queues(forecast.queue_seconds)
+        return forecast
+
+    def _run_phase(self, span: range, events: list[Event]) -> Phase:
+        lab, old_plan = self._lab, self._plan
+        stranded = self._without_path(span)
+        applied: list[AppliedEvent] = []
+        accounts, settled = [], -math.inf
+
+        def inject(some: list[Event]) -> None:
+            nonlocal settled
+            applied.extend(map(self._apply, some))
+            lab.ovs.await_datapath()
+            settled = time.monotonic()
+
+        under_traffic = bool(events) and self._has_own_pace
+        if events and not under_traffic:
+            # How many requests passed during an event would depend only on the machine, so they wait for it.
+            for event in events:
+                inject([event])
+                accounts.append(self._account(self._meter.read()))
+            stranded[:] = False
+        plan, task = self._plan, f"{self._first_plan.name}: replaying"
+        lanes = plan.caches(self._requests) if isinstance(plan, OnlinePlan) else self._requests.stations
+        replay = Replay(lab, task, self._requests, lanes, self._due, self._log, self._may_retry)
+        watch = CpuWatch(lab.supervisor)
+        seconds = replay.run(span, (lambda: inject(events)) if under_traffic else None)
+        self._machine_limit = self._machine_limit or watch.bottleneck()
         reading = self._meter.read()
+        phase = Phase(
+            span,
+            seconds,
+            self._predictor.predict(self._plan, span, reading.rows),
+            ledgers.combined([*accounts, self._account(reading)]),
+            stranded | self._without_path(span),
+            reading.faults,
+            applied,
+            settled,
+        )
         self._as_simulated = self._as_simulated and not events
-        account = ledgers.account_traffic(self._instance, lab.current_network(), lab.sizes, reading)
-        phase = _Phase(self._predict(span, reading), account, reading.radio_bytes, seconds)
-        self._validate(span, phase, reading, moments[-1], np.union1d(stranded, self._without_path(span)))
+        follows_plan = lab.healthy and (isinstance(self._plan, StaticPlan) or self._as_simulated)
+        self._validator.check_phase(phase, follows_plan, overloaded=bool(self._forecast.overload))
         if events:
-            self._cost_events(span, phase, records, moments[1:-1], old_plan)
-        else:
-            self._findings.links(account.links)
+            self._records += event_costs.event_records(
+                self._instance, lab.scale, phase, self._log, old_plan, self._plan
+            )
+            self._warnings.append(event_costs.outrun_warning(phase, self._log))
         return phase
 
-    def _predict(self, span: range, reading: Reading) -> Transfers:
-        plan = self._deployment.plan
-        assert plan is not None
-        numbers = np.arange(span.start, span.stop)
-        if isinstance(plan, StaticPlan):
-            return _renumbered(predict(self._instance, plan, self._requests.take(numbers)), numbers)
-        if self._due is not None:
-            # Requests in flight together may overtake each other, and the policy follows their arrival.
-            asked = reading.rows[reading.rows["to_user"] & (reading.rows["request"] >= 0)]
-            arrivals = np.zeros(len(self._requests), np.int64)
-            arrivals[asked["request"]] = asked["arrival"]
-            numbers = numbers[np.argsort(arrivals[numbers], kind="stable")]
-        self._order = np.concatenate([self._order, numbers])
-        return rows_of(
-            _renumbered(predict(self._instance, plan, self._requests.take(self._order)), self._order), span
+    def _apply(self, event: Event) -> AppliedEvent:
+        began = time.monotonic()
+        rules_changed = self._injector.apply(event)
+        applied = AppliedEvent(event, began, time.monotonic(), rules_changed)
+        self._lab.progress.say(
+            f"{self._first_plan.name}: at request {event.at:,}, {event.action} {target_of(event)}"
         )
+        return applied
 
-    def _validate(
-        self, span: range, phase: _Phase, reading: Reading, calm_since: float, stranded: Ints
-    ) -> None:
-        """Every body is always checked. Sources are checked wherever the plan is what should be happening."""
-        log, part = self._log, slice(span.start, span.stop)
-        failed = np.flatnonzero(~log.succeeded[part]) + span.start
-        corrupt = [number for number, error in log.errors.items() if error == WRONG_BYTES]
-        excused = np.isin(failed, stranded) & ~np.isin(failed, corrupt)
-        self._stranded += int(excused.sum())
-        self._findings.failures(failed[~excused], log.errors, phase.predicted)
-        checked = np.zeros(len(self._requests), dtype=bool)
-        if self._lab.healthy and (self._deployment.contents is not None or self._as_simulated):
-            checked[part] = log.started[part] > calm_since
-        self._findings.faults(
-            [
-                each
-                for each in reading.faults
-                if 0 <= each["request"] < len(checked) and checked[each["request"]]
-            ]
-        )
-        self._repairs += len(reading.faults)
-        wrong = mismatches(self._instance, phase.predicted, phase.account.delivered, checked & log.succeeded)
-        self._findings.misdelivered(wrong, phase.predicted, phase.account.delivered)
+    def _account(self, reading: Reading) -> ledgers.TrafficAccount:
         for station, peak in reading.peaks.items():
-            self._peaks[station] = max(peak, self._peaks.get(station, 0))
+            self._peaks[station] = max(peak, self._peaks[station])
+        return ledgers.account_traffic(self._instance, self._lab.current_network(), self._lab.sizes, reading)
 
-    def _without_path(self, span: range) -> Ints:
-        """The requests that can reach neither the origin nor a whole copy that the plan lets them use."""
-        lab, contents = self._lab, self._deployment.contents
-        if not lab.down_links:
-            return np.empty(0, np.int64)
-        reachable = lab.current_network().hops < UNREACHABLE
-        requests = self._requests.take(slice(span.start, span.stop))
-        stranded = ~reachable[requests.stations, -1]
-        if contents is not None:
-            whole = self._instance.scenario.coding.chunks
-            for holder in lab.live_caches:
-                usable = (
-                    reachable[requests.stations, holder]
-                    if contents.collaborative
-                    else requests.stations == holder
-                )
-                stranded &= ~(usable & (contents.held[holder, requests.items] == whole))
-        return np.flatnonzero(stranded) + span.start
-
-    def _cost_events(
-        self,
-        span: range,
-        phase: _Phase,
-        records: list[dict[str, Any]],
-        moments: list[float],
-        old_plan: Plan,
-    ) -> None:
-        """Events at one request share a phase, whose costs go to the last of them."""
-        network, part = self._instance.network, slice(span.start, span.stop)
-        started = self._log.started[part]
-        ended = started + self._log.latencies[part]
-        for record, begun, absorbed in zip(records, moments[::2], moments[1::2], strict=True):
-            caught = (started <= absorbed) & (ended >= begun)
-            record["recovery_seconds"] = float(ended[caught].max(initial=absorbed) - begun)
-        joules = JOULES_A_BYTE * self._instance.scenario.energy.hop
-        links = phase.account.links
-        planned = self._byte_hops(phase.predicted, self._log.succeeded[phase.predicted.requests])
-        carried = links[:, :, ledgers.COUNTED] - links[:, :, ledgers.CODING : ledgers.RETRANSMITTED].sum(
-            axis=2
-        )
-        extra = ledgers.byte_hops(network, carried) / self._lab.scale - planned
-        records[-1].update(retries=int(self._log.retries[part].sum()), extra_energy_j=extra * joules)
-        moved = phase.account.moved_byte_hops
-        if phase.account.moved_bytes or self._deployment.plan is not old_plan:
-            records[-1].update(moved_bytes=round(phase.account.moved_bytes), moved_energy_j=moved * joules)
-        if self._deployment.plan is not old_plan and self._deployment.plan is not None:
-            before, after = (
-                self._byte_hops(predict(self._instance, plan)) for plan in (old_plan, self._deployment.plan)
-            )
-            saving = (before - after) / len(self._instance.workload.requests)
-            records[-1]["payback_requests"] = math.ceil(moved / saving) if saving > 0 else None
-        self._records += records
-
-    def _byte_hops(self, transfers: Transfers, counted: np.ndarray | bool = True) -> float:
-        return float(
-            (transfers.sizes * counted) @ self._instance.network.hops[transfers.targets, transfers.sources]
+    def _without_path(self, span: range) -> NDArray[np.bool_]:
+        return without_path(
+            self._lab.current_network(),
+            self._requests.take(slice(span.start, span.stop)),
+            self._deployment.contents,
+            self._instance.scenario.coding.chunks,
+            self._lab.live_caches,
         )
 
-    def _audit_stores(self) -> None:
+    def _check_stores(self) -> None:
         """Finds a missing item even if nobody asked for it."""
         lab, contents = self._lab, self._deployment.contents
         if contents is not None:
             stores = lab.for_each(lab.live_caches, lambda station: lab.servers[station].ask("store"))
             for station, store in zip(lab.live_caches, stores, strict=True):
-                self._findings.entries(station, contents.held[station], store["chunks"])
+                self._validator.check_store(station, contents.held[station], store["chunks"])
 
-    def _warnings(self) -> list[str]:
-        warnings = []
-        if self._stranded:
+    def _measurement(
+        self, phases: list[Phase], fill_byte_hops: float, details: dict[str, Any]
+    ) -> Measurement:
+        network, scale, log = self._instance.network, self._lab.scale, self._log
+        account = ledgers.combined([phase.account for phase in phases])
+        backhaul, radio = np.split(account.links, [len(network.links)])
+        pacing, links_set_latencies = self._judge_pacing(account, sum(phase.seconds for phase in phases))
+        coding = {"extra_chunks": account.extra_chunks, "repairs": sum(len(phase.faults) for phase in phases)}
+        details = details | {
+            "coding": details.get("coding", {}) | coding,
+            "pacing": pacing,
+            "peak_cache_bytes": self._peaks,
+        }
+        if self._records:
+            details["events"] = sorted(self._records, key=lambda record: record["at"])
+        return Measurement(
+            scale=scale,
+            delivered=account.delivered,
+            links=ledgers.link_ledgers(backhaul),
+            wire_byte_hops=ledgers.byte_hops(network, backhaul[:, :, ledgers.COUNTED]) / scale,
+            radio_wire_bytes=float(radio[:, :, ledgers.COUNTED].sum()) / scale,
+            radio_payload_bytes=log.received,
+            coding_byte_hops=ledgers.byte_hops(network, backhaul[:, :, ledgers.CODING]) / scale,
+            fill_byte_hops=fill_byte_hops,
+            latencies=log.latencies,
+            succeeded=log.succeeded,
+            retries=log.retries,
+            problems=self._validator.problems,
+            warnings=self._all_warnings(phases, account, pacing["cause"]),
+            details=details,
+            detour_byte_hops=account.detour_byte_hops,
+            moved_byte_hops=account.moved_byte_hops,
+            stranded=self._validator.stranded,
+            radio_links=ledgers.link_ledgers(radio),
+            latency_measures_machine=not links_set_latencies,
+        )
+
+    def _judge_pacing(self, account: ledgers.TrafficAccount, seconds: float) -> tuple[dict[str, Any], bool]:
+        """Returns the result's `pacing`, and whether the emulated links set the latencies."""
+        lab, log = self._lab, self._log
+        busiest = caveats.busiest_link_share(lab.link_conditions, account.links, seconds)
+        # Behind a full link, requests are late because too many are in flight already.
+        links_full = bool(self._forecast.overload) or busiest > _SATURATED
+        cause = None if links_full else lateness(log.lags) or self._machine_limit
+        idle = np.zeros(np.count_nonzero(log.succeeded))
+        if lab.shaper.links:
+            idle = idle_latencies(self._instance, lab.link_conditions, account.delivered, len(log.succeeded))
+            idle = idle[log.succeeded]
+        pacing = {
+            "loop": "closed" if self._due is None else "open",
+            "machine_limited": cause is not None,
+            "cause": cause,
+            "overloaded": bool(self._forecast.overload),
+            "shaped_share": np.count_nonzero(idle) / max(len(idle), 1),
+        }
+        return pacing, not cause and caveats.links_set_latencies(log.latencies[log.succeeded], idle, busiest)
+
+    def _all_warnings(
+        self, phases: list[Phase], account: ledgers.TrafficAccount, machine_limit: str | None
+    ) -> list[str]:
+        warnings: list[str | None] = []
+        if stranded := self._validator.stranded:
+            warnings.append(f"{stranded:,} requests failed because their station had no path to the item")
+        if machine_limit and self._has_own_pace:
             warnings.append(
-                f"{self._stranded:,} requests failed because their station had no path to the item"
-            )
-        # An unshaped closed loop runs as fast as the machine can by design.
-        if self._pacing["machine_limited"] and (self._due is not None or self._lab.shaper.links):
-            warnings.append(
-                f"the machine, not the emulated network, limited this replay ({self._pacing['cause']}), "
+                f"the machine, not the emulated network, limited this replay ({machine_limit}), "
                 "so its latencies mislead; lower emulation.rate, speed or scale"
             )
-        return warnings
+        warnings += [self._forecast.overload, *self._warnings]
+        if self._fresh:
+            warnings.append(caveats.overhead_warning(self._instance, account.links))
+        if not any(link.loss for link in self._lab.link_conditions):
+            # An event that strikes under traffic does lose packets.
+            links = account.links.copy()
+            for phase in phases:
+                if phase.events and self._has_own_pace:
+                    links[:, :, ledgers.RETRANSMITTED] -= phase.account.links[:, :, ledgers.RETRANSMITTED]
+            warnings.append(caveats.retransmission_warning(self._instance, links))
+        return list(filter(None, warnings))
 
 
-def _renumbered(transfers: Transfers, numbers: Ints) -> Transfers:
-    renumbered = numbers[transfers.requests]
-    order = np.argsort(renumbered, kind="stable")
-    return Transfers(
-        renumbered[order], transfers.sources[order], transfers.targets[order], transfers.sizes[order]
-    )
-
-
-def _joined(parts: list[Transfers]) -> Transfers:
-    if len(parts) == 1:
-        return parts[0]
-    return Transfers(
-        *(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Transfers))
+def _same_placement(plan: Plan, other: Plan | None) -> bool:
+    return (
+        isinstance(plan, StaticPlan)
+        and isinstance(other, StaticPlan)
+        and plan.placement.collaborative == other.placement.collaborative
+        and np.array_equal(plan.placement.stored, other.placement.stored)
     )

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import os
 import time
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from testbed.lab.processes.daemons import Daemon, LabError
+from testbed.lab.processes.daemons import LabError, Supervisor
 from testbed.model.arrays import Floats
 from testbed.model.demand import Requests
 from testbed.model.settings import Scenario
@@ -36,34 +34,29 @@ def due_times(scenario: Scenario, requests: Requests) -> Floats | None:
     return (np.maximum.accumulate(requests.times) - requests.times[0]) / emulation.speed
 
 
-class LoadWatch:
-    """Processor use from its creation to `verdict`."""
+def lateness(lags: np.ndarray) -> str | None:
+    """Says so if requests left noticeably later than they were due."""
+    if len(lags) and np.quantile(lags, 0.99) > _LATE:
+        return f"1% of the requests left over {_LATE * 1e3:.0f} ms late"
+    return None
 
-    def __init__(self, switch: Daemon | None) -> None:
-        self._switch = switch
-        self._start = self._sample()
 
-    def verdict(self, lags: np.ndarray | None) -> dict[str, Any]:
-        seconds, *used = (self._sample() - self._start).tolist()
-        names = ("the machine's processors", "the replay process", "ovs-vswitchd")
-        busiest, name = max(zip(used, names, strict=True))
-        lag = 0.0 if lags is None or not len(lags) else float(np.quantile(lags, 0.99))
-        cause = None
-        if lag > _LATE:
-            cause = f"1% of the requests left over {_LATE * 1e3:.0f} ms late"
-        elif seconds > _LONG_ENOUGH and busiest / seconds > _SATURATED:
-            cause = f"{name}: over {_SATURATED:.0%} busy"
-        return {
-            "loop": "closed" if lags is None else "open",
-            "machine_limited": cause is not None,
-            "cause": cause,
-        }
+class CpuWatch:
+    """Follows the processor time of the lab's own processes. Other programs' use is no evidence."""
 
-    def _sample(self) -> Floats:
-        cores = {f"cpu{core}" for core in os.sched_getaffinity(0)}
-        rows = [row for row in map(str.split, Path("/proc/stat").read_text().splitlines()) if row[0] in cores]
-        busy = sum(int(row[column]) for row in rows for column in (1, 2, 3, 6, 7, 8)) / os.sysconf(
-            "SC_CLK_TCK"
-        )
-        switch = self._switch.cpu_seconds() if self._switch else 0.0
-        return np.array([time.monotonic(), busy / len(cores), time.process_time(), switch])
+    def __init__(self, supervisor: Supervisor) -> None:
+        self._supervisor = supervisor
+        self._began, self._before = time.monotonic(), self._sample()
+
+    def bottleneck(self) -> str | None:
+        """Names what has been too busy since this watch was made, if anything has."""
+        seconds, after = time.monotonic() - self._began, self._sample()
+        used = {name: after[name] - before for name, before in self._before.items() if name in after}
+        used["the lab's processes together"] = sum(used.values()) / len(os.sched_getaffinity(0))
+        name = max(used, key=used.__getitem__)
+        if seconds > _LONG_ENOUGH and used[name] / seconds > _SATURATED:
+            return f"{name}: over {_SATURATED:.0%} busy"
+        return None
+
+    def _sample(self) -> dict[str, float]:
+        return {"the replay process": time.process_time(), **self._supervisor.cpu_seconds()}

@@ -67,10 +67,10 @@ class Replay:
         lanes: Indices,
         due: Floats | None,
         log: RequestLog,
-        disturbed: bool,
+        may_retry: bool,
     ) -> None:
         self._lab, self._task, self._lanes, self._due, self.log = lab, task, lanes, due, log
-        self._disturbed = disturbed
+        self._may_retry = may_retry
         self.stations = requests.stations.data
         self.items = requests.items.data
         self.sizes, self._true_sizes = lab.sizes.data, lab.instance.workload.sizes.data
@@ -171,7 +171,7 @@ class Replay:
 
     def _tries(self, error: str) -> int:
         """With nothing failing or moving, a request has no reason to need a second try."""
-        if error == WRONG_BYTES or not self._disturbed:
+        if error == WRONG_BYTES or not self._may_retry:
             return 1
         return 2 if error == NO_PATH or error.startswith("HTTP 502") else _TRIES
 

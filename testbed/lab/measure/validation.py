@@ -1,4 +1,4 @@
-"""Sets the measurement against the plan, and words what contradicts it."""
+"""Checks a measurement against its plan, and describes whatever contradicts it."""
 
 from __future__ import annotations
 
@@ -9,6 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.lab.measure.ledgers import COUNTED, PAYLOAD
+from testbed.lab.measure.phase import Phase
+from testbed.lab.measure.replay import WRONG_BYTES, RequestLog
+from testbed.lab.measure.transfers import rows_of
 from testbed.model.arrays import Floats, Ints
 from testbed.model.demand import Requests
 from testbed.model.instance import Instance
@@ -16,13 +19,24 @@ from testbed.model.outcome import Transfers
 
 TOLERANCE = 0.01  # of a link's counters
 _STRAY_BYTES = 200  # a packet or two, on a link that carried next to nothing
-_SHOWN = 8
+# What one attempt that came to nothing may leave on a link: its handshake, the ICMP or reset that
+# answered it, and keep-alive probes for each second that it waited.
+_ATTEMPT_BYTES, _WAITING_BYTES = 1000, 400
+_SHOWN = 8  # problems of one kind
 _BLOCK = 1 << 16  # requests compared at once
 
 
 def source_name(instance: Instance, source: int) -> str:
     stations = instance.network.stations
     return "the origin" if source == len(stations) else f"station {stations[source]!r}"
+
+
+def link_name(instance: Instance, number: int) -> str:
+    """The stations' radio links are numbered after the network's links."""
+    links = instance.network.links
+    if number >= len(links):
+        return f"the radio link of {source_name(instance, number - len(links))}"
+    return f"link {links[number].source!r} to {links[number].target!r}"
 
 
 def mismatches(
@@ -43,47 +57,39 @@ def mismatches(
     return numbers[checked[numbers]]
 
 
-def rows_of(transfers: Transfers, span: range) -> Transfers:
-    """Of transfers that are in the order of their requests."""
-    part = slice(*np.searchsorted(transfers.requests, [span.start, span.stop]))
-    return Transfers(
-        transfers.requests[part], transfers.sources[part], transfers.targets[part], transfers.sizes[part]
-    )
+class Validator:
+    """Collects `problems`. It describes the first few of each kind, and counts the rest."""
 
-
-class Findings:
-    """Keeps the first few contradictions of each kind, and counts the rest."""
-
-    def __init__(self, instance: Instance, requests: Requests) -> None:
-        self._instance, self._requests = instance, requests
+    def __init__(self, instance: Instance, requests: Requests, sizes: Ints, log: RequestLog) -> None:
+        """`sizes` are the items' as sent."""
+        self._instance, self._requests, self._sizes, self._log = instance, requests, sizes, log
         self.problems: list[str] = []
+        self.stranded = 0  # requests that failed for want of a path, which contradicts nothing
 
-    def failures(self, numbers: Ints, errors: dict[int, str], predicted: Transfers) -> None:
-        def cause(number: int) -> str:
-            return f"{errors.get(number, 'it failed')} (the plan: {self._sources(predicted, number)})"
+    def check_phase(self, phase: Phase, follows_plan: bool, overloaded: bool = False) -> None:
+        """Bodies and links are always checked. Sources are checked only if the lab `follows_plan`."""
+        log = self._log
+        failed = np.flatnonzero(~log.succeeded[phase.part]) + phase.span.start
+        corrupt = np.isin(failed, [number for number, error in log.errors.items() if error == WRONG_BYTES])
+        excused = phase.stranded[failed - phase.span.start] & ~corrupt
+        self.stranded += int(excused.sum())
+        if overloaded and (dropped := int(np.count_nonzero(~excused & ~corrupt))):
+            # Everything else that is amiss follows from this, and would only bury it.
+            self.problems.append(f"{dropped:,} requests failed because the load exceeds the links")
+            self._report_failures(failed[corrupt], phase.predicted)
+            return
+        self._report_failures(failed[~excused], phase.predicted)
+        if follows_plan:
+            checked = np.zeros(len(self._requests), dtype=bool)
+            checked[phase.part] = log.started[phase.part] > phase.settled
+            self._report_faults(
+                [each for each in phase.faults if each["request"] in phase.span and checked[each["request"]]]
+            )
+            self._check_sources(phase.predicted, phase.account.delivered, checked & log.succeeded)
+        self._check_links(phase.account.links, self._unaccountable_bytes(phase))
 
-        self._add(
-            (f"{self._subject(n)}: {cause(n)}" for n in self._distinct(numbers)),
-            len(numbers),
-            "failed requests",
-        )
-
-    def misdelivered(self, numbers: Ints, predicted: Transfers, delivered: Transfers) -> None:
-        lines = (
-            f"{self._subject(n)}: the plan takes {self._sources(predicted, n)}, "
-            f"but it got {self._sources(delivered, n)}"
-            for n in self._distinct(numbers)
-        )
-        self._add(lines, len(numbers), "requests served against the plan")
-
-    def faults(self, faults: list[dict[str, Any]]) -> None:
-        def line(fault: dict[str, Any]) -> str:
-            station = fault["cache"] if fault["source"] is None else fault["source"]
-            return f"{self._about(station, fault['item'])}: {fault['cause']}"
-
-        self._add(dict.fromkeys(map(line, faults)), len(faults), "faults that caches reported")
-
-    def entries(self, station: int, planned: Floats, listed: list[list[int]]) -> None:
+    def check_store(self, station: int, planned: Floats, listed: list[list[int]]) -> None:
+        """`planned` counts each item's chunks, and `listed` is the cache's own [item, chunks] pairs."""
         held = np.zeros(len(planned))
         for item, count in listed:
             held[item] = count
@@ -93,20 +99,69 @@ class Findings:
             f"and the plan {planned[item] / whole:.0%}"
             for item in wrong.tolist()
         )
-        self._add(lines, len(wrong), f"holdings of {source_name(self._instance, station)} that differ")
-
-    def links(self, links: Floats) -> None:
-        network, totals = self._instance.network, links.sum(axis=1)
-        explained = totals[:, PAYLOAD:].sum(axis=1)
-        wrong = np.flatnonzero(
-            abs(totals[:, COUNTED] - explained) > TOLERANCE * totals[:, COUNTED] + _STRAY_BYTES
+        self._add(
+            lines, len(wrong), f"items that {source_name(self._instance, station)} holds against the plan"
         )
+
+    def _report_failures(self, numbers: Ints, predicted: Transfers) -> None:
+        errors = self._log.errors
         lines = (
-            f"link {network.links[n].source!r} to {network.links[n].target!r}: its ports counted "
-            f"{totals[n, COUNTED]:,.0f} bytes, but payload and overhead explain {explained[n]:,.0f}"
-            for n in wrong
+            f"{self._subject(n)}: {errors.get(n, 'it failed')} (the plan: {self._sources(predicted, n)})"
+            for n in self._distinct(numbers)
+        )
+        self._add(lines, len(numbers), "failed requests")
+
+    def _report_faults(self, faults: list[dict[str, Any]]) -> None:
+        def line(fault: dict[str, Any]) -> str:
+            station = fault["cache"] if fault["source"] is None else fault["source"]
+            return f"{self._about(station, fault['item'])}: {fault['cause']}"
+
+        self._add(dict.fromkeys(map(line, faults)), len(faults), "faults that caches reported")
+
+    def _check_sources(self, predicted: Transfers, delivered: Transfers, checked: NDArray[np.bool_]) -> None:
+        numbers = mismatches(self._instance, predicted, delivered, checked)
+        lines = (
+            f"{self._subject(n)}: the plan takes {self._sources(predicted, n)}, "
+            f"but it got {self._sources(delivered, n)}"
+            for n in self._distinct(numbers)
+        )
+        self._add(lines, len(numbers), "requests served against the plan")
+
+    def _check_links(self, links: Floats, unaccountable: Floats) -> None:
+        counted, explained = links[:, :, COUNTED].sum(axis=1), links[:, :, PAYLOAD:].sum(axis=(1, 2))
+        wrong = np.flatnonzero(abs(counted - explained) > TOLERANCE * counted + _STRAY_BYTES + unaccountable)
+        lines = (
+            f"{link_name(self._instance, n)}: its ports counted {counted[n]:,.0f} bytes, "
+            f"but payload and overhead explain {explained[n]:,.0f}"
+            for n in wrong.tolist()
         )
         self._add(lines, len(wrong), "links whose counters are not explained")
+
+    def _unaccountable_bytes(self, phase: Phase) -> Floats:
+        """For each link, the most by which broken transfers can set its counters and the logs apart.
+
+        A server logs bytes that a reset then keeps off the wire. A cache that is killed takes its log with
+        it. A transfer that crossed a link before a failure is laid along the path after it. This is zero
+        for a phase in which no request met any of that.
+        """
+        log, part, network = self._log, phase.part, self._instance.network
+        requests, actions = self._requests.take(part), {each.event.action for each in phase.events}
+        paths_changed = bool(actions & {"link-down", "link-up"})
+        early, failed = log.started[part] < phase.settled, ~log.succeeded[part]
+        troubled = failed | (log.retries[part] > 0)
+        faulted = [each["request"] for each in phase.faults if each["request"] in phase.span]
+        repaired = np.isin(phase.span, faulted) if faulted else np.zeros(len(failed), dtype=bool)
+        # A request that had no path from the start moved no payload.
+        cut_short = troubled & (early | ~phase.stranded)
+        cut_short |= early & (repaired | paths_changed | ("cache-down" in actions))
+        # Twice the size covers headers and resends, and a miss that crosses a link on both of its legs.
+        attempt = 2.0 * self._sizes[requests.items] * cut_short + _ATTEMPT_BYTES
+        each = attempt * (log.retries[part] + 1) + _WAITING_BYTES * log.latencies[part]
+        radio = np.bincount(requests.stations, each * (troubled | repaired | early), len(network.stations))
+        backhaul = radio.sum()
+        if paths_changed and early.any() and phase.account.moved_bytes:
+            backhaul += 2 * phase.account.moved_bytes * (self._sizes / self._instance.workload.sizes).max()
+        return np.concatenate([np.full(len(network.links), backhaul), radio])
 
     def _add(self, lines: Iterable[str], count: int, what: str) -> None:
         shown = [line for _, line in zip(range(_SHOWN), lines, strict=False)]

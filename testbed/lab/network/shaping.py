@@ -14,7 +14,8 @@ from testbed.model.progress import Progress
 from topologies.graph import Link
 
 USER_DATAPATH_RATE = 1e9  # bit/s that the userspace datapath carries over veth pairs, at best
-_QUEUE_BYTES = 1 << 24
+_QUEUE_BYTES = 1 << 28
+_BURST_SECONDS = 100e-6  # A link may catch up by this much when the kernel's timer fires late.
 
 
 def kernel_has(*qdisc: str) -> bool:
@@ -47,9 +48,13 @@ def possible_shapes(network: Network, datapath: str, progress: Progress) -> list
             having("bandwidth", USER_DATAPATH_RATE),
             "the userspace datapath tops out near 1 Gbit/s",
         )
-    if having("bandwidth") and not kernel_has("tbf", "rate", "1mbit", "burst", "10k", "limit", "10k"):
-        drop("bandwidth", having("bandwidth"), "this kernel has no tbf")
+    if having("bandwidth") and not kernel_has("htb"):
+        drop("bandwidth", having("bandwidth"), "this kernel has no htb")
     return links
+
+
+def unshaped(network: Network) -> list[Link]:
+    return [replace(link, bandwidth=None, delay=None, loss=None) for link in network.links]
 
 
 def is_shaped(link: Link) -> bool:
@@ -85,13 +90,20 @@ class Shaper:
             run_tool(["tc", "-batch", "-"], 60, at_switches)
 
     def _commands(self, end: Any, link: Link) -> list[str]:
-        commands, place = [], "root"
-        if link.delay or link.loss:
-            effects = f"delay {(link.delay or 0) * 1e6:.0f}us loss {(link.loss or 0) * 100:.6f}%"
-            commands.append(f"qdisc replace dev {end.name} root handle 1: netem {effects} limit 100000")
-            place = "parent 1:1"
+        """htb sends a packet at once, and makes the next one wait for the time that the first one takes.
+
+        So it needs no bucket of tokens, where tbf needs one that lets a whole frame through for free. The
+        servers send each answer's last byte in a packet of its own, which arrives when the answer would have.
+        """
+        commands, place, queue = [], "root", f"bfifo limit {_QUEUE_BYTES}"
         if link.bandwidth:
-            burst = max(self._mtu + 100, round(link.bandwidth / 8 / 250))  # a frame, or one tick of the timer
-            bucket = f"rate {link.bandwidth:.0f}bit burst {burst} limit {_QUEUE_BYTES}"
-            commands.append(f"qdisc replace dev {end.name} {place} handle 2: tbf {bucket}")
-        return commands
+            burst = max(1, round(link.bandwidth / 8 * _BURST_SECONDS))
+            rate = f"rate {link.bandwidth:.0f}bit burst {burst} cburst {burst} quantum {self._mtu}"
+            commands.append(f"qdisc replace dev {end.name} root handle 1: htb default 1")
+            commands.append(f"class replace dev {end.name} parent 1: classid 1:1 htb {rate}")
+            place = "parent 1:1"
+        if link.delay or link.loss:
+            queue = (
+                f"netem delay {(link.delay or 0) * 1e6:.0f}us loss {(link.loss or 0) * 100:.6f}% limit 100000"
+            )
+        return [*commands, f"qdisc replace dev {end.name} {place} handle 2: {queue}"]

@@ -108,6 +108,10 @@ class Supervisor:
             if daemon.process.poll() is not None and daemon in self._daemons:
                 daemon.check()
 
+    def cpu_seconds(self) -> dict[str, float]:
+        """The processor time that each running daemon has used, by its title."""
+        return {each.title: each.cpu_seconds() for each in self._daemons if each.process.returncode is None}
+
     def wait_for(self, daemon: Daemon, probe: Callable[[], T | None], seconds: float) -> T:
         """Poll until `probe` gives something, or blame `daemon`."""
         deadline, pause = time.monotonic() + seconds, 0.002

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import requests
@@ -33,6 +33,12 @@ class Server:
         daemon, self.daemon = self.daemon, None
         if daemon is not None:
             self._supervisor.stop(daemon)
+
+    def set_timeout(self, seconds: float) -> None:
+        """A server that is down gets it when it starts again."""
+        self._config = replace(self._config, timeout=seconds)
+        if self.daemon is not None:
+            self.ask("set_timeout", seconds=seconds)
 
     def await_ready(self) -> None:
         def answers() -> bool:

@@ -12,9 +12,12 @@ from controller.routes import PREFIX
 from testbed.formatting import counted, quantity
 from testbed.inputs.labels import Labels
 from testbed.inputs.units import format_size
-from testbed.lab.deploy.events import link_number, target_of
+from testbed.lab.deploy.event_checks import Objection, cannot_fill, judge_events, target_of
+from testbed.lab.measure.link_load import duration
+from testbed.lab.measure.pacing import due_times
 from testbed.lab.measure.validation import source_name
 from testbed.lab.network.addresses import item_address
+from testbed.lab.network.outages import link_number
 from testbed.lab.network.wiring import far_end
 from testbed.lab.preflight import require_tcpdump
 from testbed.lab.processes.daemons import LabError
@@ -78,7 +81,8 @@ class Commands:
             name = source_name(self._instance, source)
             yield f"{format_size(size)} from {name}: {self._path(source, target)}"
         if seen.succeeded[0]:
-            yield f"intact, in {quantity(seen.latencies[0], 's')}; {_energy(result)}"
+            took = "" if seen.latency_measures_machine else f", in {quantity(seen.latencies[0], 's')}"
+            yield f"intact{took}; {_energy(result)}"
         yield from self._verdict(result)
 
     def store(self, station: str) -> Lines:
@@ -116,12 +120,21 @@ class Commands:
         """replay [COUNT]: replay the workload, or its first requests, with any scheduled events"""
         requests = self._instance.workload.requests.take(slice(None if count is None else _number(count, 1)))
         if late := [event.at for event in self._scheduled if event.at >= len(requests)]:
-            raise LabError(f"an event is scheduled at request {late[0]}, and this replay has {len(requests)}")
+            raise LabError(
+                f"an event is scheduled at request {late[0]}, and this replay has {len(requests)}: "
+                "replay more, or drop the scheduled events with `at clear`"
+            )
+        if impossible := [each for each in self._judge(self._scheduled) if each.impossible]:
+            raise LabError(f"{impossible[0].message}, or drop the scheduled events with `at clear`")
+        if (due := due_times(self._instance.scenario, requests)) is not None:
+            self._lab.progress.say(f"pacing: this replay will last about {duration(due[-1] - due[0])}")
         plan, events, self._scheduled = self._runner.deployment.plan, self._scheduled, []
         assert plan is not None
         if isinstance(plan, OnlinePlan) and self._lab.healthy:
             self._runner.load(plan)  # earlier requests have moved the caches on from their warm state
-        result = self._describe(requests, self._runner.replay(requests, events))
+        outcome = self._runner.replay(requests, events)
+        result, seen = self._describe(requests, outcome), outcome.measurement
+        assert seen is not None
         self._replays.append((plan.name, result))
         shares = ", ".join(f"{name} {share:.1%}" for name, share in result["shares"].items())
         counts = ", ".join(f"{result[name]:,} {name}" for name in ("requests", "failed", "retries"))
@@ -130,10 +143,11 @@ class Commands:
         yield "byte-hops: " + ", ".join(
             f"{name} {hops[name]:,.0f}" for name in ("predicted", "delivered", "wire")
         )
-        for record in result["details"].get("events", []):
+        for record in seen.details.get("events", []):
             yield ", ".join(
                 f"{key} {value:.4g}" if isinstance(value, float) else f"{key} {value}"
                 for key, value in record.items()
+                if not (key == "recovery_seconds" and seen.latency_measures_machine)
             )
         yield from self._verdict(result)
         yield "valid" if result["valid"] else "INVALID"
@@ -147,19 +161,37 @@ class Commands:
 
     def scheme(self, name: str) -> Lines:
         """scheme NAME: refill the caches and change the rules for another scheme"""
-        plan = self._runner.injector.planner(name)
-        self._runner.injector.require_origin(self._lab.live_caches, "filling the caches")
-        self._runner.load(plan)
+        if reason := cannot_fill(self._network, self._lab.down_links, self._lab.live_caches):
+            raise LabError(reason)
+        self._runner.load(self._runner.injector.planner(name))
         yield f"the scheme is now {name}"
 
     def inject(self, *words: str) -> Lines:
         event = self._event(0, words)
-        figures = self._runner.injector.apply(event)
-        yield f"{event.action} {target_of(event)}: {figures['rules_changed']:,} rules changed"
+        subject = f"{event.action} {target_of(event)}"
+        for objection in self._judge([event]):
+            if objection.impossible:
+                raise LabError(f"{subject}: {objection.reason}")
+            yield f"{subject}: 0 rules changed, since {objection.reason}"
+            return
+        yield f"{subject}: {self._runner.injector.apply(event):,} rules changed"
 
     def at(self, number: str, *words: str) -> Lines:
-        """at NUMBER EVENT: schedule `cache`, `link`, `reconnect`, `restart` or `scheme` in the next replay"""
-        self._scheduled.append(event := self._event(_number(number, 0), words))
+        """at NUMBER EVENT | clear: schedule a failure or `scheme NAME` in the next replay, or drop all"""
+        if (number, words) == ("clear", ()):
+            yield f"dropped {counted(len(self._scheduled), 'event')}"
+            self._scheduled = []
+            return
+        if (at := _number(number, 0)) >= (count := len(self._instance.workload.requests)):
+            raise LabError(f"request {at} is past the last one, number {count - 1}")
+        event, known = self._event(at, words), self._judge(self._scheduled)
+        # An event may also spoil one that strikes later but was scheduled earlier.
+        for objection in self._judge([*self._scheduled, event]):
+            if objection not in known:
+                if objection.impossible:
+                    raise LabError(objection.message)
+                yield f"warning: {objection.message}"
+        self._scheduled.append(event)
         yield f"at request {event.at:,} of the next replay: {event.action} {target_of(event)}"
 
     def capture(self, *words: str) -> Lines:
@@ -196,6 +228,9 @@ class Commands:
                 self._runner.injector.planner(name)
                 return Event(at, "replace", scheme=name)
         raise LabError(f"an event is {EVENT_FORMS}")
+
+    def _judge(self, events: list[Event]) -> list[Objection]:
+        return judge_events(self._network, events, self._lab.down_caches, self._lab.down_links)
 
     def _node(self, word: str) -> str:
         """By its label, or else by Mininet's name for its switch."""

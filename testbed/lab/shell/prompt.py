@@ -96,6 +96,13 @@ class Prompt(CLI):
             self._runner.lab.supervisor.check()  # a dead daemon ends the lab
             return None
 
+    def do_switch(self, line: str) -> None:
+        """Not available here: use `reconnect STATION`, or `link NODE NODE down`."""
+        raise LabError(
+            "Mininet's `switch` would bring the switch back without the lab's controller and settings; "
+            "use `reconnect STATION` for a reboot, or `link NODE NODE down` to cut it off"
+        )
+
     def do_help(self, line: str) -> None:
         if line in self._usage:
             print(self._usage[line])

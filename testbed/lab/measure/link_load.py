@@ -1,0 +1,132 @@
+"""Estimates how busy the shaped links will be. The estimates set timeouts and warnings, and no result."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from testbed.formatting import quantity
+from testbed.lab.network.tcp import framing_factor
+from testbed.lab.scale import REQUEST_OVERHEAD, choose_scale
+from testbed.model.arrays import Floats, Indices, Ints
+from testbed.model.instance import Instance
+from testbed.model.outcome import Transfers
+from topologies.graph import Link
+
+_ADVICE = "lower emulation.rate, speed or scale, or raise the bandwidth"
+
+
+@dataclass(frozen=True)
+class LoadForecast:
+    least_seconds: float = 0.0  # how long the busiest link needs for its bytes
+    queue_seconds: float = 0.0  # the longest wait at any link, in an open loop
+    overload: str | None = None  # a warning, if requests come faster than a link can carry them
+
+
+def forecast_load(
+    instance: Instance, links: Sequence[Link], transfers: Transfers, due: Floats | None
+) -> LoadForecast:
+    """`links` are the network's, with the bandwidths in force. Transfers come in the order of `due`."""
+    paths, path_of_row = _paths(instance, transfers)
+    crossing: dict[tuple[int, bool], list[int]] = defaultdict(list)
+    for number, path in enumerate(paths):
+        for step in path:
+            crossing[step].append(number)
+    bits = 8 * _wire_bytes(instance, transfers.sizes)
+    busiest, longest_wait, overload = 0.0, 0.0, None
+    for (number, _), users in crossing.items():
+        if not (bandwidth := links[number].bandwidth):
+            continue
+        rows = np.isin(path_of_row, users)
+        seconds = bits[rows] / bandwidth
+        busiest = max(busiest, work := float(seconds.sum()))
+        if due is None:
+            continue
+        wait = float(_waits(due[transfers.requests[rows]], seconds).max())
+        span = float(due[-1] - due[0])
+        # A few requests that arrive together make a queue, but not an overload.
+        if work == busiest and work > span and wait > 3 * seconds.max():
+            overload = (
+                f"the load exceeds the link from {links[number].source!r} to {links[number].target!r}: at "
+                f"{quantity(bandwidth, 'bit/s')} it needs {duration(work)} for requests that arrive within "
+                f"{duration(span)}, so the latencies measure a queue that keeps growing; {_ADVICE}"
+            )
+        longest_wait = max(longest_wait, wait)
+    return LoadForecast(busiest, longest_wait, overload)
+
+
+def unavoidable_overload(instance: Instance, due: Floats) -> str | None:
+    """A warning, if no fixed placement could keep a paced load within the links' bandwidth.
+
+    What a station's own cache cannot hold must enter over that station's links, and what all the caches
+    together cannot hold must cross the origin's.
+    """
+    network, requests, capacities = instance.network, instance.workload.requests, instance.problem.capacities
+    places = [("the origin's link", [network.uplink], requests.items, capacities.sum(dtype=float))]
+    for number, station in enumerate(network.stations):
+        own_links = [link for link in network.links if station in (link.source, link.target)]
+        if all(link.bandwidth for link in own_links):
+            items = requests.items[requests.stations == number]
+            places.append((f"the links into station {station!r}", own_links, items, capacities[number]))
+    span, scale = float(due[-1] - due[0]), choose_scale(instance)
+    for place, links, items, capacity in places:
+        bandwidth = sum(link.bandwidth or np.inf for link in links)
+        bits = 8 * scale * _least_missed_bytes(instance.workload.sizes, items, capacity)
+        if span > 0 and bits / span > bandwidth:
+            return (
+                f"the load exceeds {place}, whatever is placed in the caches: at least "
+                f"{quantity(bits / span, 'bit/s')} on {quantity(bandwidth, 'bit/s')}; {_ADVICE}"
+            )
+    return None
+
+
+def idle_latencies(instance: Instance, links: Sequence[Link], transfers: Transfers, requests: int) -> Floats:
+    """For each request, the seconds that the links' bandwidth and delay would cost it on an idle network."""
+    paths, path_of_row = _paths(instance, transfers)
+    crossed = [[links[number] for number, _ in path] for path in paths]
+    bandwidths = np.array([min((link.bandwidth or np.inf for link in on), default=np.inf) for on in crossed])
+    delays = np.array([sum(link.delay or 0.0 for link in on) for on in crossed])
+    # The handshake takes one round trip, and the request with its answer takes another.
+    seconds = 8 * _wire_bytes(instance, transfers.sizes) / bandwidths[path_of_row] + 4 * delays[path_of_row]
+    latencies = np.zeros(requests)
+    np.maximum.at(latencies, transfers.requests, seconds)
+    return latencies
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.1f} {unit}"
+    return quantity(seconds, "s")
+
+
+def _paths(instance: Instance, transfers: Transfers) -> tuple[list[list[tuple[int, bool]]], Ints]:
+    """The distinct paths that the transfers take, and the number of each row's path."""
+    sides = len(instance.network.stations) + 1
+    pairs, which = np.unique(
+        transfers.sources.astype(np.int64) * sides + transfers.targets, return_inverse=True
+    )
+    return [instance.network.path(*divmod(pair, sides)) for pair in pairs.tolist()], which
+
+
+def _wire_bytes(instance: Instance, true_sizes: Floats) -> Floats:
+    """In the direction of the data, which carries about half of a request's fixed overhead."""
+    factor = choose_scale(instance) * framing_factor(instance.scenario.emulation.mtu)
+    return true_sizes * factor + REQUEST_OVERHEAD / 2
+
+
+def _waits(arrivals: Floats, seconds: Floats) -> Floats:
+    """The time that each arrival spends in a first-in, first-out queue (Lindley's equation)."""
+    served = np.cumsum(seconds)
+    return served + np.maximum.accumulate(arrivals - (served - seconds)) - arrivals
+
+
+def _least_missed_bytes(sizes: Ints, items: Indices, capacity: float) -> float:
+    """The bytes that miss a cache which holds the most requested items, and a part of the next."""
+    distinct, counts = np.unique(items, return_counts=True)
+    order = np.argsort(-counts)
+    ranked = sizes[distinct[order]].astype(np.float64)
+    return float(np.clip(np.cumsum(ranked) - capacity, 0, ranked) @ counts[order])

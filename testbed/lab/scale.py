@@ -1,0 +1,69 @@
+"""The scale of a run: the share of each item's bytes that is really sent."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from testbed.model.arrays import Ints
+from testbed.model.instance import Instance
+
+# What one request adds to a link whatever its size: two HTTP heads, a handshake and a close.
+REQUEST_OVERHEAD = 850
+SWAMPED = 0.2  # Protocol overhead above this share of the payload is warned of.
+_TRAFFIC = 500e6  # The automatic scale aims to send fewer bytes than this for each scheme.
+_LEAST_MEAN = 10e3  # It keeps the mean request above this size, or headers would swamp the payload.
+
+
+def choose_scale(instance: Instance) -> float:
+    """Returns the scenario's scale or, if it sets none, the largest power of ten that keeps the run short."""
+    if instance.scenario.emulation.scale is not None:
+        return instance.scenario.emulation.scale
+    sizes = instance.workload.sizes.astype(np.float64)
+    requested = sizes[instance.workload.requests.items]
+    traffic = requested.sum() + np.minimum(instance.problem.capacities, sizes.sum()).sum()
+    short = 10.0 ** min(0, math.floor(math.log10(_TRAFFIC / max(traffic, 1.0))))
+    return max(short, _least_clear_scale(instance)) if len(requested) else short
+
+
+def sent_sizes(sizes: Ints, scale: float) -> Ints:
+    return sizes if scale == 1 else np.maximum(1, np.rint(sizes * scale)).astype(np.int64)
+
+
+def scale_warnings(instance: Instance) -> list[str]:
+    """How the scale will distort the figures, as far as the scenario alone tells."""
+    emulation, scale, warnings = instance.scenario.emulation, choose_scale(instance), []
+    has_bandwidth = emulation.shape and any(link.bandwidth for link in instance.network.links)
+    if has_bandwidth and emulation.scale is None and scale < 1:
+        warnings.append(
+            f"the automatic scale of {scale:g} shrinks the items but not the links' bandwidth, so transfers "
+            f"are {1 / scale:,.0f} times quicker than at true size, and another count of requests may change "
+            "that; set emulation.scale, and scale the bandwidths to match"
+        )
+    if len(items := instance.workload.requests.items):
+        mean = sent_sizes(instance.workload.sizes, scale)[items].mean(dtype=float)
+        if SWAMPED * mean < REQUEST_OVERHEAD:
+            warnings.append(
+                f"at scale {scale:g} the mean request is {mean:,.0f} bytes, and protocol overhead adds about "
+                f"{REQUEST_OVERHEAD} to each, which swamps the measured energy: {overhead_advice(instance)}"
+            )
+    return warnings
+
+
+def overhead_advice(instance: Instance) -> str:
+    """What would make protocol overhead a smaller part of the traffic."""
+    scale, better = choose_scale(instance), _least_clear_scale(instance)
+    if better > scale:
+        return f"use --set emulation.scale={better:g}"
+    if instance.scenario.emulation.mtu < 1500:
+        return "raise emulation.mtu"
+    if scale < 1:
+        return f"use --set emulation.scale={min(1.0, 10 * scale):g}"
+    return "the items have their true sizes at emulation.scale=1, so a real network would pay it too"
+
+
+def _least_clear_scale(instance: Instance) -> float:
+    """The smallest power of ten, up to 1, at which headers do not swamp the mean request."""
+    mean = instance.workload.sizes[instance.workload.requests.items].mean(dtype=float)
+    return 10.0 ** min(0, math.ceil(math.log10(_LEAST_MEAN / mean)))
