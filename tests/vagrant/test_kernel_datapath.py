@@ -26,7 +26,7 @@ def read_csv(path):
 @pytest.mark.lab
 @pytest.mark.online
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the guest runs this machine's programs")
-def test_a_run_on_debians_kernel_shows_delay_and_loss(tmp_path):
+def test_runs_on_debians_kernel_with_patch_ports_and_with_shaped_links(tmp_path):
     need_debian(*TOOLS)
     shared = tmp_path / "shared"
     shared.mkdir()
@@ -34,16 +34,29 @@ def test_a_run_on_debians_kernel_shows_delay_and_loss(tmp_path):
     rows = (f"{station},{item},150000\n" for station, item in REQUESTS)
     (shared / "trace.csv").write_text("station,item,size\n" + "".join(rows))
     settings = [
-        *("topology.size=2", f"topology.delay={DELAY}s", "topology.origin_loss=10%"),
-        *("workload.trace=trace.csv", "emulation.datapath=kernel", "emulation.timeout=120"),
+        "topology.size=2",
+        "workload.trace=trace.csv",
+        "emulation.datapath=kernel",
+        "emulation.timeout=120",
     ]
+    shaping = (
+        f"--set=topology.delay={DELAY}s --set=topology.origin_loss=10% --set=topology.bandwidth=50Mbit/s"
+    )
     cellcache = shlex.join(["env", f"PYTHONPATH={ROOT}", sys.executable, "-m", "testbed"])
     words = shlex.join(f"--set={setting}" for setting in settings)
     run_on_debian_kernel(
         tmp_path,
-        f"{cellcache} run --placement=placement.json {words} --out=out\n"
+        f"{cellcache} run --placement=placement.json {words} --out=patched\n"
+        f"{cellcache} run --placement=placement.json {words} {shaping} --out=out\n"
         f"{cellcache} doctor --json >doctor.json\n",
     )
+
+    # Unshaped links between switches are patch ports, which the kernel never sees as devices.
+    patched = valid_result(shared / "patched")
+    assert patched["versions"]["datapath"] == "kernel"
+    hops = patched["schemes"]["custom"]["byte_hops"]
+    # Each round has two requests of 2 hops to a peer, and two of 15 hops to the origin.
+    assert hops["predicted"] == hops["delivered"] == 6 * 2 * (2 + 15) * 150_000 < hops["wire"]
 
     result = valid_result(shared / "out")
     assert result["versions"]["datapath"] == "kernel"
