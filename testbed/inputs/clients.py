@@ -1,4 +1,4 @@
-"""Which station each client uses. Client names end here: not even a message shows one."""
+"""Finds each client's station. Client names are personal data, so no result or message may show one."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ EVERYONE_ELSE = "*"
 
 
 def hashed_station(client: str, stations: int) -> int:
-    """The same on every machine and for every seed."""
+    """A hash of the client's name picks the station. It is the same on every machine and for every seed."""
     name = _folded(client).encode("utf-8", "surrogateescape")
     return int.from_bytes(hashlib.blake2b(name, digest_size=8).digest(), "big") % stations
 

@@ -46,7 +46,7 @@ class Demand:
 def read_demand(
     path: Path, stations: Sequence[str] | None = None, mapped: Mapping[str, str] | None = None
 ) -> Demand:
-    """Without `stations`, they are those that the file names."""
+    """If `stations` is None, the stations are those that the file names."""
     table = Table(path, DEMAND, mapped)
     if stations is None:
         stations = list(
@@ -77,7 +77,7 @@ def read_demand(
 
 
 class _Catalogue:
-    """An item's size may be left out in all of its rows but one."""
+    """Numbers the items and collects their sizes. It is enough if one of an item's rows gives its size."""
 
     def __init__(self, table: Table) -> None:
         self._path = table.path

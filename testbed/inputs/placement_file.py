@@ -39,7 +39,7 @@ def read_placement(path: Path, problem: Problem, progress: Progress | None = Non
     except _RepeatedKey:
         keys, offset = _first_repeat(text)
         raise InputError(f"the key {keys[-1]!r} is given twice", path, _line(text, offset)) from None
-    except _Fault as fault:
+    except _BadEntry as fault:
         offset = next((offset for keys, offset in _keys(text) if keys == fault.keys), 0)
         raise InputError(str(fault), path, _line(text, offset)) from None
 
@@ -48,7 +48,9 @@ class _RepeatedKey(Exception):
     pass
 
 
-class _Fault(Exception):
+class _BadEntry(Exception):
+    """`keys` lead to the entry in the JSON document. The error's line is found from them."""
+
     def __init__(self, cause: str, *keys: str) -> None:
         super().__init__(cause)
         self.keys = keys
@@ -56,47 +58,51 @@ class _Fault(Exception):
 
 def _placement(document: Any, problem: Problem) -> Placement:
     if not isinstance(document, dict) or not {"format", "stored"} <= document.keys():
-        raise _Fault('a placement needs "format" and "stored": {"format": 1, "stored": {station: {item: 1}}}')
+        raise _BadEntry(
+            'a placement needs "format" and "stored": {"format": 1, "stored": {station: {item: 1}}}'
+        )
     version = document["format"]
     if isinstance(version, float) and version > FORMAT:
-        raise _Fault(f"format {version:g} is newer than this cellcache, which reads {FORMAT}", "format")
+        raise _BadEntry(f"format {version:g} is newer than this cellcache, which reads {FORMAT}", "format")
     if not isinstance(version, float) or version != FORMAT:
-        raise _Fault(f'"format" must be {FORMAT}, not {_shown(version)}', "format")
+        raise _BadEntry(f'"format" must be {FORMAT}, not {_shown(version)}', "format")
     scheme, collaborative = document.get("scheme", "custom"), document.get("collaborative", True)
     if not isinstance(scheme, str) or not scheme.strip() or not scheme.isprintable() or len(scheme) > 100:
-        raise _Fault('"scheme" must be a name of 1 to 100 printable characters', "scheme")
+        raise _BadEntry('"scheme" must be a name of 1 to 100 printable characters', "scheme")
     if not isinstance(collaborative, bool):
-        raise _Fault(f'"collaborative" must be true or false, not {_shown(collaborative)}', "collaborative")
+        raise _BadEntry(
+            f'"collaborative" must be true or false, not {_shown(collaborative)}', "collaborative"
+        )
     # Other keys are allowed, but a slip in this one would silently change the routing.
     for key in document.keys() - {"collaborative"}:
         if hint := suggestion(key.lower(), ["collaborative"]):
-            raise _Fault(f"unknown key {key!r}{hint}", key)
+            raise _BadEntry(f"unknown key {key!r}{hint}", key)
     return priced(problem, scheme, _stored(document["stored"], problem), collaborative)
 
 
 def _stored(caches: Any, problem: Problem) -> Floats:
     if not isinstance(caches, dict):
-        raise _Fault('"stored" must be an object: {station: {item: part}}', "stored")
+        raise _BadEntry('"stored" must be an object: {station: {item: part}}', "stored")
     stations = {station: number for number, station in enumerate(problem.stations)}
     items = {item: number for number, item in enumerate(problem.items)}
     stored = np.zeros(problem.rates.shape)
     for station, parts in caches.items():
         keys = ("stored", station)
         if station not in stations:
-            raise _Fault(f"unknown station {station!r}{suggestion(station, stations)}", *keys)
+            raise _BadEntry(f"unknown station {station!r}{suggestion(station, stations)}", *keys)
         if not isinstance(parts, dict):
-            raise _Fault(f"station {station!r} must hold an object: {{item: part}}", *keys)
+            raise _BadEntry(f"station {station!r} must hold an object: {{item: part}}", *keys)
         row, capacity = stored[stations[station]], int(problem.capacities[stations[station]])
         for item, part in parts.items():
             if item not in items:
                 hint = suggestion(item, problem.items[:20_000])
-                raise _Fault(f"unknown item {item!r} at station {station!r}{hint}", *keys, item)
+                raise _BadEntry(f"unknown item {item!r} at station {station!r}{hint}", *keys, item)
             if not isinstance(part, float) or not 0 <= part <= 1:
                 cause = f"station {station!r} holds {_shown(part)} of item {item!r}"
-                raise _Fault(f"{cause}; a part is a number from 0 to 1", *keys, item)
+                raise _BadEntry(f"{cause}; a part is a number from 0 to 1", *keys, item)
             row[items[item]] = part
         if excess := overflow(row, problem.sizes, capacity):
-            raise _Fault(overflow_message(station, excess, capacity), *keys)
+            raise _BadEntry(overflow_message(station, excess, capacity), *keys)
     return stored
 
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 from datetime import timedelta
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 
@@ -13,6 +15,8 @@ def plain_value(value: Any) -> Any:
         if value.dtype.kind == "f":
             return float(str(value))  # Through text, a float32 of 0.9 stays 0.9.
         value = (value.astype("m8[us]") if value.dtype.kind == "m" else value).item()
+    if isinstance(value, Decimal | Fraction):
+        return str(value) if isinstance(value, Decimal) else float(value)
     if isinstance(value, timedelta):
         return f"{value.total_seconds()!r} s"
     if isinstance(value, tuple):

@@ -34,12 +34,12 @@ def key_name(written: str) -> str:
 
 
 def parse_value(text: str) -> Any:
-    """A TOML value; anything else is the text itself, so that a shell user needs no second quotes."""
+    """Parses a TOML value. Anything else stays text, so that a shell user needs no second pair of quotes."""
     try:
         document = tomllib.loads(f"value = {text}", parse_float=str)
     except (ValueError, RecursionError):
         if text.startswith("[") and text.endswith("]") and "{" not in text:
-            return text[1:-1].split(",")  # the shell took the quotes off its strings
+            return text[1:-1].split(",")  # The shell took the quotes off the strings of this list.
         return text
     return document["value"] if len(document) == 1 and "#" not in text.rpartition('"')[2] else text
 

@@ -16,7 +16,8 @@ _GROUPED = {
     mark: re.compile(rf"[1-9][0-9]{{0,2}}(?:(?:{group}[0-9]{{2}})*{group}[0-9]{{3}})+(?:{point}[0-9]*)?")
     for mark, group, point in ((".", "[, '_]", r"\."), (",", "[. '_]", ","))
 }
-_EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+# In 1,500 or 1.500, the mark may part thousands or decimals.
+_AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 _PREFIXES = {"": 1} | {
     name: base**power
@@ -59,13 +60,14 @@ def split_quantity(text: str) -> tuple[str, str] | None:
 def decimal_mark_of(text: str) -> str | None:
     """The decimal mark that `text` proves its writer to use, if it proves one."""
     number = (split_quantity(text) or ("", ""))[0].lstrip("+-")
-    if _EITHER_WAY.fullmatch(number):
+    if _AMBIGUOUS.fullmatch(number):
         return None
     marks = [mark for mark in ".," if _plain_digits(number, mark)]
     return marks[0] if len(marks) == 1 else None
 
 
 def _plain_digits(number: str, mark: str) -> str | None:
+    """The number as Python writes it, or None if it makes no sense with this decimal mark."""
     if _GROUPED[mark].fullmatch(number):
         return re.sub(f"[^0-9{mark}]", "", number).replace(",", ".")
     plain = number.replace(mark, ".")
@@ -73,13 +75,17 @@ def _plain_digits(number: str, mark: str) -> str | None:
 
 
 def _quantity(value: Written, what: str, mark: str | None, signed: bool = False) -> tuple[Decimal, str]:
-    """`mark` is the writer's decimal mark: "." or ",", None for "probably a point", "" for unknown."""
+    """The number and the unit of a value. `what` describes a valid one, for the message.
+
+    `mark` is the writer's decimal mark, "." or ",". None means that it is probably a point. "" means that it
+    is unknown, and then an ambiguous number such as 1.500 is refused.
+    """
     parts = split_quantity(str(value)) if isinstance(value, Written) else None
     if parts is None:
         raise InputError(f"{quoted(value)} is not {what}")
     number, unit = parts
     digits = number.lstrip("+-")
-    if _EITHER_WAY.fullmatch(digits) and (mark == "" or (mark is None and "," in digits)):
+    if _AMBIGUOUS.fullmatch(digits) and (mark == "" or (mark is None and "," in digits)):
         whole, part = re.split("[.,]", digits)
         raise InputError(
             f"{quoted(value)} could mean {whole}{part} or {whole}.{part}0: write it as one of those"
@@ -102,21 +108,21 @@ def parse_number(value: Written, mark: str | None = None, signed: bool = False) 
 
 
 def parse_count(value: Written, mark: str | None = None) -> int:
-    number, unit = _quantity(value, "a whole number", _whole_mark(value, mark))
+    number, unit = _quantity(value, "a whole number", _mark_for_whole_number(value, mark))
     if unit or number != number.to_integral_value():
         raise InputError(f"{quoted(value)} is not a whole number")
     return int(number)
 
 
-def _whole_mark(value: Written, mark: str | None) -> str | None:
-    """Where no fraction is possible, 1,500 is grouped, and 10.000 may be."""
-    if mark is None and _EITHER_WAY.fullmatch(str(value).strip()):
+def _mark_for_whole_number(value: Written, mark: str | None) -> str | None:
+    """The decimal mark to assume for a whole number. 1,500 can only be 1500, but 10.000 stays ambiguous."""
+    if mark is None and _AMBIGUOUS.fullmatch(str(value).strip()):
         return "." if "," in str(value) else ""
     return mark
 
 
 def parse_share(value: Written, mark: str | None = None, unit: str = "") -> float:
-    """0.01 for `1%` or `0.01`. In this and the parsers below, `unit` is that of a bare number."""
+    """Both `1%` and `0.01` give 0.01. Here and below, `unit` is the unit of a number that has none."""
     number, written = _quantity(value, "a share, such as 0.01 or 1%", mark)
     if written not in ("", "%"):
         raise InputError(f"{quoted(value)} is not a share, such as 0.01 or 1%")
@@ -127,7 +133,7 @@ def parse_size(value: Written, mark: str | None = None, unit: str = "") -> int:
     """Bytes. kB, MB and GB are powers of 10 in any letter case; KiB, MiB and GiB are powers of 2."""
     what = "a size, such as 1500, 20MB or 5GiB"
     in_bytes = unit.lower() in ("", "b", "byte", "bytes")
-    number, written = _quantity(value, what, _whole_mark(value, mark) if in_bytes else mark)
+    number, written = _quantity(value, what, _mark_for_whole_number(value, mark) if in_bytes else mark)
     factor = _SIZES.get((written or unit).lower())
     if factor is None:
         raise InputError(f"{quoted(value)} is not {what}")

@@ -27,9 +27,10 @@ class Requests:
 @dataclass(frozen=True, eq=False)
 class Workload:
     items: tuple[str, ...]
-    sizes: Ints  # N, bytes, each at least 1
-    rates: Floats  # K x N, as the solver sees them
+    sizes: Ints  # bytes for each item, at least 1
+    rates: Floats  # a row for each station and a column for each item, as the solvers see them
     warmup: Requests  # passes through online caches first, and is not measured
     requests: Requests
     skipped: dict[str, int] = field(default_factory=dict)  # input lines left out, by reason
-    rates_count_measured_requests: bool = False  # as for a trace without `train`: solvers see the future
+    # True for a trace without `train`. The solvers then know the very requests that are measured.
+    rates_count_measured_requests: bool = False

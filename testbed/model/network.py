@@ -24,7 +24,7 @@ def node_distances(backhaul: Backhaul) -> Floats:
 
 @dataclass(frozen=True)
 class Network:
-    """Sources are numbered: station k is k, and the origin is K.
+    """A source is what can serve a request. Of K stations, station k is source k, and the origin is source K.
 
     Links are numbered too: the backhaul's in their order, and last the link to the origin.
     """
@@ -52,7 +52,7 @@ class Network:
 
     @cached_property
     def hops(self) -> Floats:
-        """K x (K + 1): from each source (column) to each station (row)."""
+        """The hops from each source (column) to each station (row)."""
         hops = self._distances[np.ix_(self.source_nodes[:-1], self.source_nodes)]
         hops[:, -1] += self.uplink.hops
         return hops
@@ -76,7 +76,10 @@ class Network:
         return [*steps, (uplink, True)] if target == origin else steps
 
     def link_loads(self, traffic: Floats) -> Floats:
-        """Bytes on each link (row), source to target and back (columns), for a target x source matrix."""
+        """The bytes on each link (row), forward and backward (columns).
+
+        `traffic` holds the bytes that each station (row) gets from each source (column).
+        """
         loads = np.zeros((len(self.links), 2))
         for target, source in zip(*np.nonzero(traffic), strict=True):
             for number, forward in self.path(int(source), int(target)):

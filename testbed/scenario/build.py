@@ -37,8 +37,8 @@ def build_instance(scenario: Scenario, progress: Progress | None = None) -> Inst
     backhaul, stations = network.backhaul, Labels(network.stations, "station")
     _warn(progress, topology_source(scenario), backhaul.notes)
     progress.say(
-        f"topology: {_count(backhaul.nodes, 'node')}, {_count(backhaul.links, 'link')}, "
-        f"{_count(network.stations, 'station')}, gateway {network.gateway}{_tally('', backhaul.skipped)}"
+        f"topology: {_counted(backhaul.nodes, 'node')}, {_counted(backhaul.links, 'link')}, "
+        f"{_counted(network.stations, 'station')}, gateway {network.gateway}{_reasons('', backhaul.skipped)}"
     )
     capacities = build_capacities(scenario, stations)
     notes: list[str] = []
@@ -47,8 +47,8 @@ def build_instance(scenario: Scenario, progress: Progress | None = None) -> Inst
 
     workload = _workload(scenario, network.stations, capacities, progress)
     progress.say(
-        f"workload: {_count(workload.requests.items, 'request')}, {_count(workload.items, 'item')}, "
-        f"{format_size(workload.sizes.sum(dtype=float))} in all{_tally('skipped ', workload.skipped)}"
+        f"workload: {_counted(workload.requests.items, 'request')}, {_counted(workload.items, 'item')}, "
+        f"{format_size(workload.sizes.sum(dtype=float))} in all{_reasons('skipped ', workload.skipped)}"
     )
     _remark_on_capacities(network.stations, capacities, workload.sizes, progress)
     scenario = replace(scenario, events=checked_events(scenario, network, len(workload.requests)))
@@ -107,9 +107,9 @@ def _warn(progress: Progress, source: Path | str | None, notes: Iterable[str]) -
         progress.warn(f"{name}: {note}" if name else note)
 
 
-def _count(things: Sized, noun: str) -> str:
+def _counted(things: Sized, noun: str) -> str:
     return f"{len(things):,} {noun}{'s' * (len(things) != 1)}"
 
 
-def _tally(lead: str, counts: Mapping[str, int]) -> str:
+def _reasons(lead: str, counts: Mapping[str, int]) -> str:
     return f" ({lead}{', '.join(f'{why}: {count:,}' for why, count in counts.items())})" if counts else ""

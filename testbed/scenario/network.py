@@ -50,7 +50,7 @@ def build_network(scenario: Scenario) -> Network:
     if settings.gateway is None:
         distances = node_distances(backhaul)[[nodes.number(station) for station in stations]]
         totals = distances.sum(axis=0)
-        # Among equals a plain switch wins, as the hub of a two-station star does.
+        # In a tie, a node that is no station wins. So a star of two stations has its hub as the gateway.
         best = [backhaul.nodes[number] for number in np.flatnonzero(totals == totals.min())]
         gateway = min(best, key=set(stations).__contains__)
     else:

@@ -56,7 +56,7 @@ def _columns(source: Source, station: int, count: int) -> list[int]:
 def _check(
     rewards: Floats, stations: Labels, path: Path | None, lines: Mapping[tuple[int, Source], int]
 ) -> None:
-    """The model has a station prefer its own cache, so no source may pay more than that."""
+    """Every reward must be set. A station always prefers its own cache, so no source may pay more."""
     missing = np.isnan(rewards)
     wrong = np.argwhere(missing if missing.any() else rewards > np.diagonal(rewards)[:, None])
     if not len(wrong):

@@ -19,15 +19,15 @@ Value = TypeVar("Value", int, float)
 
 
 def placed(scenario: Scenario, key: str) -> AbstractContextManager[None]:
-    """Errors in the block name `key`, and the line or the option that set it."""
+    """Makes errors in the `with` block name `key`, and the line or the override that set it."""
     within = (place for name, place in scenario.places.items() if name.startswith(f"{key}."))
-    whole = key.partition("[")[
-        0
-    ]  # An override sets all events at once, so `events[2]` has no place of its own.
+    # An override sets all events at once, so `events[2]` may have no place of its own.
+    whole = key.partition("[")[0]
     return located(scenario.places.get(key) or scenario.places.get(whole) or next(within, None), what=whole)
 
 
 def by_station(given: Value | dict[str, Value], stations: Labels) -> list[Value | None]:
+    """Each station's value, from one value for all or from a table. It is None where the table has none."""
     if not isinstance(given, dict):
         return [given] * len(stations.labels)
     values: dict[int, Value] = {}
@@ -53,7 +53,7 @@ def build_capacities(scenario: Scenario, stations: Labels) -> Ints:
 
 
 def checked_events(scenario: Scenario, network: Network, requests: int) -> tuple[Event, ...]:
-    """With labels spelled as the network spells them, and each link's ends in the network's order."""
+    """The events, checked against the network. Labels and the order of a link's ends become the network's."""
     if not scenario.events:
         return ()
     stations = Labels(network.stations, "station")

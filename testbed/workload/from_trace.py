@@ -15,7 +15,8 @@ from testbed.model.progress import Progress
 from testbed.model.settings import Scenario, WorkloadSettings
 from testbed.workload.synthetic import with_demand_error
 
-SPREAD_STREAM = 100  # apart from the streams of synthetic workloads
+# The random stream that gives stations to requests with no owner. Synthetic workloads use other numbers.
+STATION_STREAM = 100
 
 
 def trace_workload(trace: Trace, scenario: Scenario, stations: Sequence[str], progress: Progress) -> Workload:
@@ -25,7 +26,7 @@ def trace_workload(trace: Trace, scenario: Scenario, stations: Sequence[str], pr
         raise InputError(cause, trace.source)
     of_owners = owner_stations(trace, stations, settings, progress)
     if of_owners is None:
-        generator = np.random.default_rng([scenario.seed, SPREAD_STREAM])
+        generator = np.random.default_rng([scenario.seed, STATION_STREAM])
         of_requests = generator.integers(len(stations), size=len(trace.item_numbers), dtype=np.int32)
     else:
         of_requests = of_owners[trace.owner_numbers]

@@ -17,8 +17,8 @@ WARMUP_LIMIT = 5_000_000
 NEGLIGIBLE_DEMAND = 0.01  # a cache that never fills is warm once it has seen all but this share
 
 
-class Stream(IntEnum):
-    """Each draw has its own stream, so that changing one key leaves the other draws as they were."""
+class RandomStream(IntEnum):
+    """Each kind of draw has its own random stream, so changing one key leaves the other draws alone."""
 
     SIZES = 1
     USERS = 2
@@ -34,9 +34,9 @@ def zipf_workload(scenario: Scenario, stations: int, capacities: Ints) -> Worklo
     """The paper's workload. Its rates are the requests to expect in one replay."""
     settings = scenario.workload
     least, most = settings.item_size
-    steps = _generator(scenario, Stream.SIZES).integers(0, SIZE_STEPS + 1, settings.items)
+    steps = _generator(scenario, RandomStream.SIZES).integers(0, SIZE_STEPS + 1, settings.items)
     sizes = least + (most - least) * steps // SIZE_STEPS
-    users = _generator(scenario, Stream.USERS).integers(*settings.users, stations, endpoint=True)
+    users = _generator(scenario, RandomStream.USERS).integers(*settings.users, stations, endpoint=True)
     popularity = np.arange(1, settings.items + 1, dtype=np.float64) ** -settings.zipf
     popularity *= settings.requests / (popularity.sum() * users.sum())
     rates = np.empty((stations, settings.items))
@@ -56,22 +56,22 @@ def sampled_workload(
         warmup = steady_state_requests(chances, sizes, capacities)
     else:
         warmup = round(settings.warmup * settings.requests if settings.warmup < 1 else settings.warmup)
-    requests = _draw(chances, settings.requests, _generator(scenario, Stream.REQUESTS))
+    requests = _draw(chances, settings.requests, _generator(scenario, RandomStream.REQUESTS))
     return Workload(
         items=items,
         sizes=sizes,
         rates=with_demand_error(rates, scenario),
-        warmup=_draw(chances, warmup, _generator(scenario, Stream.WARMUP)),
+        warmup=_draw(chances, warmup, _generator(scenario, RandomStream.WARMUP)),
         requests=_with_drift(requests, len(items), scenario),
     )
 
 
 def with_demand_error(rates: Floats, scenario: Scenario) -> Floats:
-    """Each rate times its own log-normal factor. The total stays, so that predictions keep their scale."""
+    """Multiplies each rate by its own log-normal factor. The total stays, to keep predictions in scale."""
     spread = scenario.workload.demand_error
     if spread == 0 or not rates.any():
         return rates
-    exponents = _generator(scenario, Stream.ERROR).normal(0, spread, rates.shape)
+    exponents = _generator(scenario, RandomStream.ERROR).normal(0, spread, rates.shape)
     seen = rates * np.exp(np.minimum(exponents - exponents[rates > 0].max(), 0))
     return seen * (rates.sum() / seen.sum())
 
@@ -84,7 +84,10 @@ def steady_state_requests(chances: Floats, sizes: Ints, capacities: Ints) -> int
 
 
 def _requests_to_fill(chances: Floats, sizes: Ints, capacity: float) -> float:
-    """Che's characteristic time, from above, counted in requests to all stations."""
+    """How many requests, to all stations together, it takes to fill one cache.
+
+    This is the characteristic time of Che's approximation. It is found in steps of 25%, and rounded up.
+    """
     cacheable = (chances > 0) & (sizes <= capacity)
     chances, weights = chances[cacheable], sizes[cacheable].astype(np.float64)
     if not len(chances):
@@ -102,11 +105,12 @@ def _requests_to_fill(chances: Floats, sizes: Ints, capacity: float) -> float:
 def _rankings(scenario: Scenario, stations: int) -> list[Ints]:
     """Each station's items, most popular first. A share `similarity` of the ranks is common to all."""
     items = scenario.workload.items
-    generator = _generator(scenario, Stream.SHARED_RANKING)
+    generator = _generator(scenario, RandomStream.SHARED_RANKING)
     shared = generator.permutation(items)
-    # Golden-ratio steps spread the common ranks evenly over head and tail.
+    # `own` marks the ranks that each station shuffles for itself. Steps of the golden ratio spread them
+    # evenly over popular and unpopular items.
     own = (generator.random() + np.arange(items) * GOLDEN_RATIO) % 1 >= scenario.workload.similarity
-    generator = _generator(scenario, Stream.OWN_RANKING)
+    generator = _generator(scenario, RandomStream.OWN_RANKING)
     rankings = [shared.copy() for _ in range(stations)]
     for ranking in rankings:
         ranking[own] = generator.permutation(shared[own])
@@ -124,7 +128,7 @@ def _with_drift(requests: Requests, items: int, scenario: Scenario) -> Requests:
     pairs = min(round(scenario.workload.drift * items / 2), items // 2)
     if not pairs:
         return requests
-    generator = _generator(scenario, Stream.DRIFT)
+    generator = _generator(scenario, RandomStream.DRIFT)
     first, second = generator.permutation(items)[: 2 * pairs].reshape(pairs, 2).T
     partner = np.arange(items, dtype=np.int32)
     partner[first], partner[second] = second, first
@@ -134,5 +138,5 @@ def _with_drift(requests: Requests, items: int, scenario: Scenario) -> Requests:
     return Requests(requests.stations, np.where(traded, partner[requests.items], requests.items))
 
 
-def _generator(scenario: Scenario, stream: Stream) -> np.random.Generator:
+def _generator(scenario: Scenario, stream: RandomStream) -> np.random.Generator:
     return np.random.default_rng([scenario.seed % 2**64, stream])

@@ -184,6 +184,11 @@ def test_the_scenario_keeps_its_own_copy():
     assert (problem.items, problem.sizes.tolist(), problem.stations) == (("1", "2"), [5, 6], ("0", "1"))
 
 
+def test_an_item_may_be_a_pair():
+    table = {"item": pd.MultiIndex.from_tuples([("film", 1), ("film", 2)]), "size": [1, 1]}
+    assert build({"workload.trace": table}).workload.items == ("('film', 1)", "('film', 2)")
+
+
 def test_odd_ids_stay_apart_and_can_be_written(tmp_path):
     ids = ["a\0b", "a\0c", "a\nb", b"\xff\xfe", "#", (1, 2), "item"]
     scenario = load_scenario(None, {"workload.trace": {"item": ids, "size": [1] * len(ids)}})

@@ -1,4 +1,6 @@
 from datetime import timedelta
+from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -209,6 +211,10 @@ def test_refused_overrides(load, override, cause):
         ({"workload.zipf": np.float32(0.9), "seed": np.uint8(3)}, ["workload.zipf=0.9", "seed=3"]),
         ({"workload.zipf": 1.125, "workload.items": 1e3}, ["workload.zipf=1.125", "workload.items=1000"]),
         ({"workload.item_size": (1000, 2000)}, ["workload.item_size=1kB..2kB"]),
+        (
+            {"workload.zipf": Fraction(1, 2), "seed": Decimal(2**62 + 1)},
+            ["workload.zipf=0.5", f"seed={2**62 + 1}"],
+        ),
         ({"workload.users": np.array([1, 2])}, ["workload.users=[1,2]"]),
         (
             {"topology.stations": range(2), "emulation.shape": np.False_},

@@ -18,10 +18,11 @@ TITLE_LINES = 100  # how far down a header is looked for
 
 @dataclass(frozen=True)
 class Layout:
-    """A kind of table."""
+    """A kind of table. A role is what a column means, such as "item", whatever the file calls it."""
 
     example: str  # a header to show in messages
-    # For each role, a pattern of column names (small letters, words joined by _); earlier ones are preferred.
+    # For each role, regular expressions for its column's name, parted by spaces. Earlier ones are preferred.
+    # They see the name in small letters, with its words joined by _.
     names: Mapping[str, str]
     required: tuple[str, ...]
     numeric: tuple[str, ...] = ()
@@ -50,11 +51,11 @@ class Header:
 def find_header(
     lines: Sequence[str], layout: Layout, mapped: Mapping[str, str] | None = None
 ) -> Header | None:
-    """`mapped` gives roles their columns, by name or by number from 1."""
+    """The first line that has every required column. `mapped` gives columns by name or by number from 1."""
     for number, delimiter, cells in _candidates(lines):
         header = _as_header(number, delimiter, cells, layout, mapped or {})
         complete = all(role in header.columns for role in (*layout.required, *(mapped or ())))
-        # Column numbers fit any line that is long enough, so the rows must bear them out.
+        # Any line that is long enough fits column numbers, so the rows below must hold numbers too.
         if complete and (not _by_number(mapped) or _holds_numbers(lines, header, layout.numeric[0])):
             return header
     return None
@@ -120,17 +121,21 @@ def missing_header(
 
 
 def _candidates(lines: Sequence[str]) -> Iterator[tuple[int, str, list[str]]]:
-    for delimiters in (DELIMITERS[:-1], " "):  # a title's words are parted by spaces too
+    """Each way to split a line into cells, as the line's number, the delimiter and the cells."""
+    # Spaces are tried last, because they part the words of a title too.
+    for delimiters in (DELIMITERS[:-1], " "):
         for number, line in enumerate(lines[:TITLE_LINES], 1):
             comment = line.lstrip().startswith("#")
             line = re.sub(r"^\s*#\s*(fields:\s*)?", "", line, flags=re.I)
             for delimiter in sorted(delimiters, key=line.count, reverse=True):
                 cells = _split(line, delimiter)
-                if len(cells) > 1 and (not comment or _heads_rows(lines[number:], delimiter, len(cells))):
+                if len(cells) > 1 and (
+                    not comment or _comment_is_header(lines[number:], delimiter, len(cells))
+                ):
                     yield number, delimiter, [cell.strip() for cell in cells]
 
 
-def _heads_rows(below: Sequence[str], delimiter: str, width: int) -> bool:
+def _comment_is_header(below: Sequence[str], delimiter: str, width: int) -> bool:
     """Whether a comment is itself the header, and not a remark above one."""
     line = next((line for line in below if line.strip()), "#")
     return not line.startswith("#") and len(_split(line, delimiter)) == width
@@ -145,7 +150,7 @@ def _as_header(
     may_be_data: bool = True,
 ) -> Header:
     """Gives roles to the cells of line `number`. With columns mapped by number, it may be the first row."""
-    readings = [_readings(cell) for cell in cells]
+    readings = [_names_and_units(cell) for cell in cells]
     columns: dict[str, int] = {}
     units = {}
     for role, column in mapped.items():
@@ -161,7 +166,7 @@ def _as_header(
     if may_be_data and _by_number(mapped) and any(split_quantity(cell) or cell == "-" for cell in numbers):
         return Header(number - 1, delimiter, [""] * len(cells), columns)
 
-    # Most candidates are not headers, and may be very wide: sift their cells once.
+    # Most candidates are no headers, and may be very wide. One pass keeps the cells that match any role.
     known = re.compile("|".join(" ".join(layout.names.values()).split()))
     sifted = [
         (index, *pair) for index, pairs in enumerate(readings) for pair in pairs if known.fullmatch(pair[0])
@@ -180,7 +185,7 @@ def _as_header(
 
 
 @lru_cache(maxsize=4096)
-def _readings(cell: str) -> list[tuple[str, str]]:
+def _names_and_units(cell: str) -> list[tuple[str, str]]:
     """The ways to take a column's name as a name and a unit: `Size (MB)`, `size_mb`, `sizeMB`."""
     cell = unicodedata.normalize("NFKC", cell[:200])
     unit = ""

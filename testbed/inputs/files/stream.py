@@ -108,7 +108,7 @@ def _decompressed(file: BinaryIO) -> Iterator[bytes]:
 
 
 def _zstandard_blocks(file: BinaryIO) -> Iterator[bytes]:
-    """Frame by frame, because zstandard's own reader ends quietly on a file that is cut short."""
+    """Decompresses frame by frame, because zstandard's own reader overlooks a file that is cut short."""
     try:
         import zstandard
     except ImportError:
@@ -117,12 +117,12 @@ def _zstandard_blocks(file: BinaryIO) -> Iterator[bytes]:
     decompressor = zstandard.ZstdDecompressor(max_window_size=1 << 31)
     frame, block = None, bytearray()
     try:
-        # Small bites, since four bytes may stand for 128 kB.
-        while bite := file.read(1024):
-            while bite:
+        # Four bytes may expand to 128 kB, so only a little is read at a time.
+        while compressed := file.read(1024):
+            while compressed:
                 frame = frame or decompressor.decompressobj()
-                block += frame.decompress(bite)
-                bite, frame = (frame.unused_data, None) if frame.eof else (b"", frame)
+                block += frame.decompress(compressed)
+                compressed, frame = (frame.unused_data, None) if frame.eof else (b"", frame)
             while len(block) >= BLOCK_BYTES:
                 yield bytes(block[:BLOCK_BYTES])
                 del block[:BLOCK_BYTES]

@@ -45,7 +45,7 @@ class Table:
 
     @cached_property
     def mark(self) -> str | None:
-        """The decimal mark that the table's own numbers prove, in the form that the parsers take."""
+        """The decimal mark that the table's numbers prove. It is "" if in doubt, and None with no sign."""
         numeric = [self.columns[role] for role in self._layout.numeric if role in self.columns]
         rows = islice(self.cells(None, Counter()), MARK_SAMPLE)
         numbers = {cells[index] for _, cells in rows for index in numeric if index < len(cells)}
@@ -55,7 +55,7 @@ class Table:
         return "" if marks or self.header.delimiter == ";" else None
 
     def __iter__(self) -> Iterator[Row]:
-        """The rows of a table in which every row must be right."""
+        """Yields the rows. One with too many fields is refused; a trace, which skips it, uses `cells`."""
         width = len(self.header.cells)
         for line, cells in self.cells(self.notes, self.skipped):
             if "".join(cells[width:]).strip():

@@ -1,4 +1,4 @@
-"""Bytes to text: byte-order marks, UTF-16, Windows-1252 and every kind of line end."""
+"""Decodes a file as text. It handles byte-order marks, UTF-16, Windows-1252 and every kind of line end."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from testbed.inputs.files.stream import OnProgress, read_blocks
 
 UNKNOWN_CODE_PAGE = "the text is not UTF-8, and its code page cannot be told: save the file as UTF-8"
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -23,7 +23,7 @@ _MARKS = (
 )
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _WORD = re.compile(r"[A-Za-z\x80-\U0010ffff]+")
-# What text in another code page looks like as Windows-1252: runs of accents, or signs inside words.
+# Text of another code page, read as Windows-1252, shows runs of accents or signs inside words.
 _NOT_WESTERN = re.compile(
     r"\ufffd|[^\0-\x7f]{4}|^[\xc0-\xff]{2,}$|[A-Za-z][\u0192\u0178\xa3\xa5\xb3\xb9\xbc\xbe]"
     r"|[\u0192\u2020\u2021\u02c6\u2030\u02dc\u0178\xa2-\xa6\xa8\xac\xaf\xb1\xb3\xb6\xb8\xb9\xbc-\xbe]."
@@ -34,7 +34,7 @@ _NOT_WESTERN = re.compile(
 def read_text(path: Path, notes: list[str] | None = None) -> str:
     """The whole file, with `\\n` line ends. What had to be assumed is added to `notes`."""
     blocks = ["".join(_decoded(read_blocks(Path(path), limits.DOCUMENT_BYTES), path))]
-    text = "".join(_legacy_repaired(blocks, path, [] if notes is None else notes))
+    text = "".join(_with_windows_1252_decoded(blocks, path, [] if notes is None else notes))
     if "\0" in text:
         raise InputError("is not a text file", path)
     return text
@@ -53,7 +53,7 @@ def text_blocks(path: Path, notes: list[str] | None, on_progress: OnProgress | N
     With `notes=None`, bytes that are not UTF-8 stay as lone surrogates: a log may hold any bytes.
     """
     blocks = _whole_lines(_decoded(read_blocks(path, on_progress=on_progress), path), path)
-    return blocks if notes is None else _legacy_repaired(blocks, path, notes)
+    return blocks if notes is None else _with_windows_1252_decoded(blocks, path, notes)
 
 
 def first_lines(path: Path, count: int = 200) -> list[str]:
@@ -65,8 +65,8 @@ def first_lines(path: Path, count: int = 200) -> list[str]:
 
 
 def encoding_of(head: bytes) -> str | None:
-    """None when the bytes are not text."""
-    for mark, encoding in _MARKS:
+    """The encoding of a file that starts with these bytes, or None if they are not text."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
     sample = head[:4096]
@@ -89,7 +89,7 @@ def _decoded(blocks: Iterator[bytes], path: Path) -> Iterator[str]:
     decoder = io.IncrementalNewlineDecoder(inner, translate=True)
     try:
         for block in chain([head], blocks, [b""]):
-            # Files joined with `cat` keep a mark at each seam; DOS ended a file with Ctrl-Z.
+            # Files joined with `cat` have a byte-order mark at each join. DOS ended a file with Ctrl-Z.
             yield decoder.decode(block, final=not block).replace("\ufeff", "").replace("\x1a", "")
     except UnicodeDecodeError as error:
         raise InputError(f"starts as {encoding.upper()} but is damaged ({error.reason})", path) from None
@@ -118,18 +118,17 @@ def _whole_lines(blocks: Iterable[str], path: Path) -> Iterator[str]:
 
 
 def as_western(text: str) -> str | None:
-    """Text that was not UTF-8, read as Windows-1252; None unless that gives Western words."""
+    """Reads bytes that were not UTF-8 as Windows-1252. The result is None unless that gives Western words."""
     if not _STRAY_BYTE.search(text):
         return text
-    if not _STRAY_BYTE.sub(
-        "", text
-    ).isascii():  # partly UTF-8: damaged, or a code page of two-byte characters
+    # Text that is partly UTF-8 is damaged, or is in a code page of two-byte characters.
+    if not _STRAY_BYTE.sub("", text).isascii():
         return None
     western = text.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
     return None if any(map(_NOT_WESTERN.search, _WORD.findall(western))) else western
 
 
-def _legacy_repaired(blocks: Iterable[str], path: Path, notes: list[str]) -> Iterator[str]:
+def _with_windows_1252_decoded(blocks: Iterable[str], path: Path, notes: list[str]) -> Iterator[str]:
     line, noted = 1, False
     for block in blocks:
         if not block.isascii() and _STRAY_BYTE.search(block):

@@ -1,4 +1,4 @@
-"""Turns whatever graph a file holds into a Backhaul, and counts what that took."""
+"""Turns whatever graph a file holds into a Backhaul, and counts what had to be merged or dropped."""
 
 from __future__ import annotations
 
@@ -19,7 +19,9 @@ Position = tuple[float, float]  # longitude, latitude
 UNKNOWN = ("", "-", "n/a", "na", "none", "null", "unknown")
 # Every attribute that `GraphBuilder.link` reads.
 LINK_ATTRIBUTES = ("hops", "linkspeedraw", "bandwidth", "bw", "delay", "latency", "loss")
-_BARE_MEGABITS_BELOW = 1e6  # no link has a million Mbit/s, and few have less than a million bit/s
+# A bandwidth with no unit is in Mbit/s below this, and in bit/s from here on. No link has a million Mbit/s,
+# and few have less than a million bit/s.
+_BARE_MEGABITS_BELOW = 1e6
 
 
 class GraphBuilder:
@@ -47,11 +49,11 @@ class GraphBuilder:
             self._positions[node] = position
 
     def add_described_node(self, node: str, attributes: Mapping[str, Any]) -> None:
-        """`attributes` has its names in small letters, here and in `link`."""
+        """Takes the label and the position from `attributes`, whose names must be in small letters."""
         self.add_node(node, label_of(attributes), position_of(attributes))
 
     def add_link(self, link: Link, directed: bool = False) -> None:
-        """Of parallel links the best stays. In a `directed` list, the way back is no parallel link."""
+        """Keeps the best of parallel links. If `directed`, a link's reverse is counted apart from those."""
         for node in (link.source, link.target):
             if node not in self.labels:
                 raise InputError(f"a link ends at {quoted(node)}, which is not among the nodes")
@@ -62,7 +64,7 @@ class GraphBuilder:
         if ends in self._links:
             back = directed and (link.source, link.target) not in self._directions
             self.skipped["reverse directions merged" if back else "parallel links merged"] += 1
-            self._links[ends] = min(self._links[ends], link, key=_rank)
+            self._links[ends] = min(self._links[ends], link, key=_link_cost)
         elif len(self._links) >= limits.LINKS:
             raise InputError(f"more than {limits.LINKS:,} links, which is the limit")
         else:
@@ -80,26 +82,26 @@ class GraphBuilder:
         """A link with the hops, bandwidth, delay and loss that `attributes` gives under their usual names."""
         unit = dict(given_units or {})
         hops, bandwidth, delay, loss = 1, None, None, None
-        if (value := _first(attributes, "hops")) is not None:
+        if (value := _first_known(attributes, "hops")) is not None:
             with located(None, what="hops"):
                 hops = units.parse_count(value, mark)
                 if not 1 <= hops <= limits.LINK_HOPS:
                     raise InputError(f"{quoted(value)} is not between 1 and {limits.LINK_HOPS:,}")
         with located(None, what="bandwidth"):
-            if (value := _first(attributes, "linkspeedraw")) is not None:  # the Topology Zoo's
+            if (value := _first_known(attributes, "linkspeedraw")) is not None:  # the Topology Zoo's
                 bandwidth = units.parse_bandwidth(value, ".") or None
-            elif (value := _first(attributes, "bandwidth", "bw")) is not None:
+            elif (value := _first_known(attributes, "bandwidth", "bw")) is not None:
                 bandwidth = units.parse_bandwidth(value, mark, unit.get("bandwidth", "")) or None
                 if bandwidth and not unit.get("bandwidth") and not units.has_unit(value):
                     assumed = "Mbit/s" if bandwidth < _BARE_MEGABITS_BELOW else "bit/s"
                     bandwidth = units.parse_bandwidth(value, mark, assumed)
                     self.note(f"bandwidths with no unit read as {assumed}")
-        if (value := _first(attributes, "delay", "latency")) is not None:
+        if (value := _first_known(attributes, "delay", "latency")) is not None:
             with located(None, what="delay"):
                 delay = units.parse_duration(value, mark, unit.get("delay") or "ms")
             if delay and not unit.get("delay") and not units.has_unit(value):
                 self.note("delays with no unit read as ms")
-        if (value := _first(attributes, "loss")) is not None:
+        if (value := _first_known(attributes, "loss")) is not None:
             with located(None, what="loss"):
                 loss = units.parse_share(value, mark, "%")
                 if loss >= 1:
@@ -157,7 +159,7 @@ class GraphBuilder:
         return set(largest)
 
     def _unique_labels(self, nodes: list[str]) -> dict[str, str]:
-        """The second Milan becomes Milan#2."""
+        """Each node's label, made unique by a number: the second Milan becomes Milan#2."""
         taken = {self.labels[node] for node in nodes}
         uses: Counter[str] = Counter()
         labels = {}
@@ -174,7 +176,7 @@ class GraphBuilder:
 
 
 def label_of(attributes: Mapping[str, Any]) -> str:
-    label = _first(attributes, "label", "name", unknown=("",))
+    label = _first_known(attributes, "label", "name", unknown=("",))
     return "" if label is None else str(label)
 
 
@@ -182,8 +184,8 @@ def position_of(attributes: Mapping[str, Any]) -> Position | None:
     """Positions only serve drawings, so one that cannot be read is left out."""
     with suppress(TypeError, ValueError, KeyError, OverflowError):
         pair = attributes.get("pos") or (
-            _first(attributes, "longitude", "lon", "lng"),
-            _first(attributes, "latitude", "lat"),
+            _first_known(attributes, "longitude", "lon", "lng"),
+            _first_known(attributes, "latitude", "lat"),
         )
         longitude, latitude = map(float, pair)
         if abs(longitude) <= 360 and abs(latitude) <= 90:
@@ -191,10 +193,11 @@ def position_of(attributes: Mapping[str, Any]) -> Position | None:
     return None
 
 
-def _first(attributes: Mapping[str, Any], *names: str, unknown: tuple[str, ...] = UNKNOWN) -> Any:
+def _first_known(attributes: Mapping[str, Any], *names: str, unknown: tuple[str, ...] = UNKNOWN) -> Any:
     values = (attributes.get(name) for name in names)
     return next((v for v in values if v is not None and str(v).strip().lower() not in unknown), None)
 
 
-def _rank(link: Link) -> tuple[float, ...]:
+def _link_cost(link: Link) -> tuple[float, ...]:
+    """The least is the best: fewest hops, then most bandwidth, then least delay."""
     return link.hops, -(link.bandwidth or 0), float("inf") if link.delay is None else link.delay

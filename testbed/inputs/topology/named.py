@@ -25,7 +25,7 @@ def topology_names() -> dict[str, Path]:
 
 
 def matching_names(name: str) -> list[str]:
-    """Letter case is free, and the group may be left out."""
+    """The networks that `name` may mean. Letter case is free, and a prefix such as topozoo/ is optional."""
     return [known for known in topology_names() if f"/{known.lower()}".endswith(f"/{name.strip().lower()}")]
 
 

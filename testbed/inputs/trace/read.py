@@ -19,7 +19,7 @@ from testbed.inputs.files.text import first_lines
 from testbed.inputs.labels import Labels
 from testbed.inputs.registry import find_format, table_layouts
 from testbed.inputs.trace.reading import COMMENTS, Batch, Reading
-from testbed.inputs.trace.times import from_start
+from testbed.inputs.trace.times import seconds_from_start
 from testbed.inputs.trace.trace import Trace
 from testbed.model.settings import WorkloadSettings
 
@@ -33,7 +33,7 @@ def read_trace(
     stations: Sequence[str] | None = None,
     on_progress: OnProgress | None = None,
 ) -> Trace:
-    """With `stations`, a station column may name no others."""
+    """If `stations` is given, a station column must name only those."""
     settings = settings or WorkloadSettings()
     found = find_format("trace", path, settings.columns)
     if found is None:
@@ -64,7 +64,9 @@ def read_trace(
         items=item_labels(names),
         sizes=collector.sizes[: len(names)].copy(),
         item_numbers=np.frombuffer(collector.item_numbers, np.int32),
-        times=from_start(np.frombuffer(collector.times), reading.notes) if reading.has_times else None,
+        times=seconds_from_start(np.frombuffer(collector.times), reading.notes)
+        if reading.has_times
+        else None,
         owner_role=reading.owner_role,
         owners=list(collector.owners),
         owner_numbers=np.frombuffer(collector.owner_numbers, np.int32),

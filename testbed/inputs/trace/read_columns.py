@@ -29,7 +29,7 @@ from testbed.inputs.trace.cells import (
 )
 from testbed.inputs.trace.reading import NO_SIZE, NOT_200, NOT_GET, Reading
 from testbed.inputs.trace.request_columns import RequestColumns, TextColumn
-from testbed.inputs.trace.times import from_start
+from testbed.inputs.trace.times import seconds_from_start
 from testbed.inputs.trace.trace import Trace
 from testbed.inputs.units import decimal_mark_of
 from testbed.model.arrays import Floats, Ints
@@ -94,7 +94,7 @@ class _ColumnReader:
             items=item_labels(items.texts),
             sizes=largest,
             item_numbers=items.codes,
-            times=None if times is None else from_start(times[wanted], reading.notes),
+            times=None if times is None else seconds_from_start(times[wanted], reading.notes),
             owner_role=role,
             owners=owners.texts,
             owner_numbers=owners.codes,

@@ -144,6 +144,8 @@ def _series(values: Any, name: str) -> Any:
         raise InputError(
             f"column {quoted(name)} must be a list or a flat array, with one value for each request"
         )
+    if isinstance(values, pd.Index):
+        values = values.to_flat_index()
     if not isinstance(values, np.ndarray):
         return pd.Series(values)
     if values.dtype.kind not in "iufMm":

@@ -1,4 +1,4 @@
-"""A trace's time stamps. They only pace a replay, so one that cannot be read costs no request."""
+"""Parses a trace's time stamps. They only pace a replay, so a request with an unreadable one still counts."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ def parse_stamp(text: str) -> float:
 
 
 def parse_log_stamp(text: str) -> float:
-    """Quick for `01/Jul/1995:00:00:01 -0400`, since a log's lines share their minutes."""
+    """A fast path for `01/Jul/1995:00:00:01 -0400`. Many lines share a minute, so it is parsed once."""
     if text[17:18] == ":" and text[18:20].isdecimal() and text[2] == "/":
         return _minute(text[:17] + text[20:]) + int(text[18:20])
     return parse_stamp(text)
@@ -61,8 +61,11 @@ def _midnight(date: str, zone: str) -> float:
     return day.timestamp() - (-1 if sign == "-" else 1) * (int(hours) * 3600 + int(minutes) * 60)
 
 
-def from_start(times: Floats, notes: list[str]) -> Floats | None:
-    """Seconds since the first request, never running backwards. Works in place."""
+def seconds_from_start(times: Floats, notes: list[str]) -> Floats | None:
+    """Changes `times` in place to seconds since the first request. They never run backwards.
+
+    If most of them are unknown, the result is None.
+    """
     unknown = np.isnan(times)
     if unknown.mean() > 0.5:
         notes.append("its times are not used: write them as seconds, or as in 2024-02-01 13:45:00")
@@ -75,7 +78,7 @@ def from_start(times: Floats, notes: list[str]) -> Floats | None:
     times[0] = first
     np.fmax.accumulate(times, out=times)
     times -= first
-    # Counted from 1970 in seconds, these would lie thousands of years ahead.
+    # As seconds since 1970, such large numbers would be thousands of years ahead, so their unit is smaller.
     for least, ticks, unit in ((1e17, 1e9, "ns"), (1e14, 1e6, "us"), (1e11, 1e3, "ms")):
         if first >= least:
             notes.append(f"times read as {unit}")

@@ -1,4 +1,4 @@
-"""GML. networkx's reader refuses most of the Topology Zoo, for repeated labels and parallel links."""
+"""Reads GML. networkx cannot: it refuses the Topology Zoo's repeated labels and parallel links."""
 
 from __future__ import annotations
 
@@ -50,7 +50,7 @@ def read_gml(path: Path) -> Backhaul:
 
 
 def _blocks(text: str, path: Path) -> Iterator[_Block]:
-    """The graph and its children, each as it closes."""
+    """Yields the `graph` block and the blocks directly in it, each when its closing bracket is read."""
     start = re.search(r"(?i)\bgraph\s*\[", text)
     if start is None:
         raise InputError("is not GML: it has no `graph [`", path)

@@ -58,7 +58,10 @@ def read_links(path: Path) -> Backhaul:
 
 
 def _usual_spellings(links: list[Link], graph: GraphBuilder) -> dict[str, str]:
-    """BERN is Bern, unless a link from `a` to `A` shows that this file tells letter cases apart."""
+    """Maps each label to its commonest spelling, so that BERN and Bern are one node.
+
+    A link from `a` to `A` shows that the file tells letter cases apart, and then nothing is merged.
+    """
     uses = Counter(node for link in links for node in (link.source, link.target))
     folded = {node: folded_label(node) for node in uses}
     if any(link.source != link.target and folded[link.source] == folded[link.target] for link in links):

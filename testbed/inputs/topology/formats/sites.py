@@ -22,7 +22,8 @@ from topologies.graph import Backhaul, Link
 
 NEIGHBOURS = 2
 
-Point = tuple[float, ...]  # on the unit sphere, where straight distances rank as great-circle ones do
+# A point on the unit sphere. Straight distances between such points sort as great-circle ones do.
+Point = tuple[float, ...]
 
 _COORDINATE = "(.+_)?({0})(_.+|dd|deg|dec|wgs84|84)? .*{1} (point_|coord_)?{2}(_?coord)?"
 _LATITUDE = _COORDINATE.format("lat|latt?itud[eo]?|latitudine|breite|breitengrad", "latitude", "y")
@@ -64,7 +65,7 @@ def read_sites(path: Path, nearest: int | None = None, center: tuple[float, floa
     with located(path):
         for number, position in enumerate(positions):
             graph.add_node(str(number), names[position], position)
-    for source, target in _joined([_point(position) for position in positions]):
+    for source, target in _linked_pairs([_point(position) for position in positions]):
         graph.add_link(Link(str(source), str(target)))
     return graph.finish()
 
@@ -122,8 +123,11 @@ def _nearest(positions: list[Position], count: int, center: tuple[float, float] 
     return [positions[site] for site in sorted(chosen)]
 
 
-def _joined(points: list[Point]) -> list[tuple[int, int]]:
-    """Prim's algorithm, which meets each site's distances once and takes its nearest on the way."""
+def _linked_pairs(points: list[Point]) -> list[tuple[int, int]]:
+    """The pairs of sites to link: a minimum spanning tree, and each site with its nearest neighbours.
+
+    Prim's algorithm computes each site's distances once, so the neighbours are taken at the same time.
+    """
     pairs = set()
     outside = dict.fromkeys(range(len(points)), math.inf)  # each site's distance to the tree
     parents: dict[int, int] = {}

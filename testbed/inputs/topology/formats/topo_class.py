@@ -21,7 +21,10 @@ NAMED_CLASS = re.compile(r"(.*?\.py)(?::(.*))?", re.S)
 
 
 def read_topo_class(path: Path) -> Backhaul:
-    """Switches become nodes, and those with hosts stations. A lone switch keeps its hosts as stations."""
+    """Switches become nodes, and those that have hosts are the stations.
+
+    With only one switch, its hosts are the stations instead.
+    """
     match = NAMED_CLASS.fullmatch(str(path))
     if match is None or not match[2]:
         raise InputError(f"name the Topo class to run, as in {path.name.rstrip(':')}:MyTopo,4,fanout=2", path)
@@ -40,7 +43,7 @@ def read_topo_class(path: Path) -> Backhaul:
                 graph.add_node(str(node))
         for source, target, options in links:
             if keep_hosts or not hosts & {source, target}:
-                units = {"bandwidth": "Mbit/s", "delay": "us", "loss": "%"}  # Mininet's and tc's
+                units = {"bandwidth": "Mbit/s", "delay": "us", "loss": "%"}  # as in Mininet and tc
                 graph.add_link(graph.link(str(source), str(target), options, ".", units))
             else:
                 stations |= {str(source), str(target)}
@@ -51,11 +54,13 @@ def read_topo_class(path: Path) -> Backhaul:
 
 
 def _construct(file: Path, call: str) -> Any:
-    first_block(file)  # for its message about a missing file
+    first_block(file)  # This gives the usual message if the file is missing.
     name, *words = (word.strip() for word in call.split(","))
-    arguments = [_typed(word) for word in words if "=" not in word]
-    options = {key: _typed(value) for key, equals, value in (w.partition("=") for w in words) if equals}
-    sys.path.append(str(file.parent))  # for the file's own modules
+    arguments = [_number_or_text(word) for word in words if "=" not in word]
+    options = {
+        key: _number_or_text(value) for key, equals, value in (w.partition("=") for w in words) if equals
+    }
+    sys.path.append(str(file.parent))  # The file may import modules that lie beside it.
     try:
         with redirect_stdout(sys.stderr):
             names = runpy.run_path(str(file))
@@ -78,7 +83,7 @@ def _construct(file: Path, call: str) -> Any:
     return topo
 
 
-def _typed(word: str) -> int | float | str:
+def _number_or_text(word: str) -> int | float | str:
     for number in (int, float):
         with suppress(ValueError):
             return number(word)

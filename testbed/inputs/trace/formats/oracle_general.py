@@ -18,7 +18,10 @@ ORACLE_RECORD = np.dtype([("time", "<u4"), ("item", "<u8"), ("size", "<u4"), ("n
 
 
 def _has_plausible_records(sample: Sample) -> bool:
-    """The format has no magic number, but a record's last field is a request's number or means never."""
+    """The format has no magic number, so the last field of each record is checked.
+
+    That field is the number of the item's next request. If there is none, it is -1 or the largest int64.
+    """
     head = sample.head
     records = np.frombuffer(head, ORACLE_RECORD, len(head) // ORACLE_RECORD.itemsize)
     is_text = head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE))

@@ -14,7 +14,8 @@ from testbed.inputs.trace.reading import NO_SIZE, Batch, Reading
 from testbed.inputs.units import parse_number, parse_size
 
 _NUMBER = r"(?:[-+]?\d[\d.,]{0,30}(?:[eE][-+]?\d+)?|-?(?i:nan|inf))"
-# time id size. Features may follow, but only after a numeric id: `1 north 7 100` has a station second.
+# More columns may follow `time id size`, but only if the id is a number. Otherwise `1 north 7 100`,
+# whose second column is a station, would match too.
 WEBCACHESIM = rf"[ \t]*({_NUMBER})[ \t]+(\d+|\S+(?=[ \t]+\S+[ \t]*\n))[ \t]+({_NUMBER})(?!\S)[ \t]*(\S?)"
 
 
