@@ -1,6 +1,8 @@
 """From a trace to a plot: hit ratio and hops against cache size, for a policy of our own and three others.
 
 python examples/trace_to_plot.py [TRACE [PICTURE]]
+
+The default trace is a made-up log of some hundred requests, so its curves show the method and nothing more.
 """
 
 import sys

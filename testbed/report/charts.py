@@ -105,13 +105,6 @@ def line_chart(
         parts.append(tag("line", x1=x, x2=x, y1=HEIGHT - BOTTOM, y2=HEIGHT - BOTTOM + 5, class_="tick"))
         x = min(max(x, half), WIDTH - half)
         parts.append(tag("text", text, x=x, y=HEIGHT - BOTTOM + 18, text_anchor="middle", class_="across"))
-    free_from = 0.0
-    for at, label in sorted((marks or {}).items()):
-        x = place(at, up.low)[0]
-        parts.append(tag("line", tag("title", label), x1=x, x2=x, y1=TOP, y2=HEIGHT - BOTTOM, class_="event"))
-        if x >= free_from:  # otherwise the tooltip must do
-            turn, free_from = f"translate({x + 12:.1f} {HEIGHT - BOTTOM - 6}) rotate(-90)", x + 14
-            parts.append(tag("text", shortened(label, 32), transform=turn, class_="event"))
     parts.append(tag("text", across.title, x=(LEFT + WIDTH - RIGHT) / 2, y=HEIGHT - 5, text_anchor="middle"))
     colours = scheme_colours(line.name for line in (*series, *measured))
     for line in series:
@@ -142,6 +135,13 @@ def line_chart(
         for x, y in map(place, line.x, line.y):
             ring = f"fill:none;stroke:{colours[line.name]};stroke-width:1.6"
             parts.append(tag("circle", tag("title", f"{line.name}, measured"), cx=x, cy=y, r=6, style=ring))
+    free_from = 0.0
+    for at, label in sorted((marks or {}).items()):
+        x = place(at, up.low)[0]
+        parts.append(tag("line", tag("title", label), x1=x, x2=x, y1=TOP, y2=HEIGHT - BOTTOM, class_="event"))
+        if x >= free_from:  # otherwise the tooltip must do
+            turn, free_from = f"translate({x + 12:.1f} {HEIGHT - BOTTOM - 6}) rotate(-90)", x + 14
+            parts.append(tag("text", shortened(label, 32), transform=turn, class_="event"))
     return [legend(colours), drawing(WIDTH, HEIGHT, f"{up.title} against {across.title}", parts)]
 
 

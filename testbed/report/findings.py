@@ -59,7 +59,7 @@ def warnings(result: RunResult) -> list[str]:
 
 def tie_notes(result: RunResult) -> list[str]:
     tied = leaders(result)
-    return [f"{joined(tied)} tie for the least energy, within the noise."] if len(tied) > 1 else []
+    return [f"{joined(tied)} tie for the least energy (within 1% or the noise)."] if len(tied) > 1 else []
 
 
 def joined(names: Sequence[str]) -> str:

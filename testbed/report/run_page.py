@@ -70,16 +70,16 @@ def _headline(result: RunResult, best: list[str]) -> Markup | None:
     if not best:
         return None
     name, baseline = best[0], result["baseline"]
-    scheme, whose = result["schemes"][name], f" ({name})" * (len(best) > 1)
-    verb = "tie, within the noise, for" if len(best) > 1 else "used"
+    scheme, whose = result["schemes"][name], f", by {name}" * (len(best) > 1)
+    verb = "tie (within 1% or the noise) for" if len(best) > 1 else "used"
     least = " the least energy:" * (len(result["schemes"]) > 1)
     figures = [(findings.joined(best), f"{verb}{least} {quantity(scheme['energy_j'], 'J')}")]
     if (saving := scheme["baseline_saving"]) and baseline not in best:
         figures.append((percent(saving["total"]), f"of total energy saved against {baseline}{whose}"))
         figures.append((percent(saving["backhaul"]), f"of backhaul energy saved against {baseline}{whose}"))
     else:
-        figures.append((quantity(scheme["energy"]["backhaul_j"], "J"), f"of that on the backhaul{whose}"))
-    figures.append((percent(scheme["shares"]["origin"]), f"of the bytes came from the origin{whose}"))
+        figures.append((quantity(scheme["energy"]["backhaul_j"], "J"), f"spent on the backhaul{whose}"))
+    figures.append((percent(scheme["shares"]["origin"]), f"of {name}'s bytes came from the origin"))
     return div(
         "figures",
         [

@@ -15,8 +15,8 @@ from testbed.results.files import Document
 
 
 class Column(NamedTuple):
-    heading: str  # it may have two lines
-    title: str  # of its chart
+    heading: str  # in tables, if it has a column; it may have two lines
+    title: str  # of its chart, if it has one
     written: Callable[[float], str]
     brief: bool = False  # whether the terminal shows it too
 
@@ -42,7 +42,7 @@ def sweep_columns(sweep: Document) -> dict[str, Column]:
             brief=True,
         ),
         f"{saving}backhaul_saving": Column("backhaul\nsaved", "", percent),
-        "origin_share": Column("bytes,\norigin", "Bytes from the origin", percent),
+        "origin_share": Column("", "Bytes from the origin", percent),
         "latency_p50_seconds": Column("latency\np50", "Median latency", seconds),
         "latency_p99_seconds": Column("latency\np99", "Latency, 99th percentile", seconds),
     }
@@ -64,7 +64,7 @@ def overview(study: Document) -> tuple[str, Table, int]:
     """A title, the table for a terminal, and how many of its first columns say what a row is."""
     if "figures" in study:
         return "Energy saved against LRU, simulated", paper_table(study), 1
-    title = f"{sweep_setting(study)}; means with 95% intervals"
+    title = sweep_setting(study) + "; means with 95% intervals" * (len(study["seeds"]) > 1)
     return title, sweep_table(study, brief=True), len(study["keys"]) + 1
 
 
@@ -96,7 +96,11 @@ def sweep_setting(sweep: Document) -> str:
 
 
 def sweep_table(sweep: Document, brief: bool = False) -> Table:
-    columns = {metric: each for metric, each in sweep_columns(sweep).items() if each.brief or not brief}
+    columns = {
+        metric: each
+        for metric, each in sweep_columns(sweep).items()
+        if (each.brief if brief else each.heading)
+    }
     # Only where some mean lacks a seed is the count worth a column.
     counts = [row["n"] for cell in sweep["cells"] for row in cell["rows"] if row["metric"] in columns]
     uneven, rows = any(count != len(sweep["seeds"]) for count in counts), []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -101,10 +102,23 @@ def _sweep_charts(sweep: Document, cells: Sequence[Document]) -> Markup:
     cards = []
     for metric, column in study_findings.sweep_columns(sweep).items():
         if column.title and (series := mean_series(rows, metric)):
+            series = [_within(line, *_possible(metric)) for line in series]
             up = _value_axis(column.title, series, _share if column.written is percent else column.written)
             chart = line_chart(series if numeric else _side_by_side(series), across, up, joined=numeric)
             cards.append(card(column.title, INTERVALS, chart))
     return div("pair", cards)
+
+
+def _possible(metric: str) -> tuple[float, float]:
+    """The range of a metric. The interval of a few seeds may reach beyond it."""
+    is_share = metric.endswith(("_ratio", "_share", "_saving"))
+    return -math.inf if metric.endswith("_saving") else 0, 1 if is_share else math.inf
+
+
+def _within(line: Series, least: float, most: float) -> Series:
+    return replace(
+        line, low=[max(end, least) for end in line.low], high=[min(end, most) for end in line.high]
+    )
 
 
 def _side_by_side(series: Sequence[Series]) -> list[Series]:

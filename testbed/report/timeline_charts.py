@@ -15,6 +15,7 @@ from testbed.results.schema import RunResult
 CHARTS: dict[str, tuple[str, Callable[[float], str]]] = {
     "hit_ratio": ("Hit ratio over the replay", lambda share: percent(share).replace(".0%", "%")),
     "mean_hops": ("Hops a byte over the replay", "{:g}".format),
+    "failed": ("Failed requests over the replay", "{:g}".format),
 }
 
 
@@ -31,7 +32,11 @@ def timeline_charts(result: RunResult) -> Markup | None:
         marks.setdefault(event["at"], []).append(f"{event['action']} {event['target']}")
     note = f"Each point is {counted(windows[0], 'request')}, so small wiggles are noise."
     cards = []
+    failures = any(scheme["failed"] for scheme in result["schemes"].values())
+    note += " A failed request counts as a miss, and has no hops." * failures
     for metric, (title, label) in CHARTS.items():
+        if metric == "failed" and not failures:
+            continue
         series = [line for name, timeline in timelines.items() if (line := _series(name, timeline, metric)).x]
         up = linear_axis(title, 0, max((max(line.y) for line in series), default=0), label)
         labels = {at: ", ".join(events) for at, events in marks.items()}

@@ -13,8 +13,8 @@ from testbed.results.schema import RunResult, Saving, SchemeResult
 from testbed.schemes.policies import lru
 
 DEFAULT_BASELINE = lru.SCHEME.name  # the `saving` keys always count against it
-# The lab checks its counters to this share, so a smaller lead in measured energy proves nothing.
-MEASURED_PRECISION = 0.01
+# A smaller lead in energy is a tie: the lab checks its counters to this share, and solvers stop within it.
+LEAST_LEAD = 0.01
 UNLIKE_WARNING = (
     "the schemes failed different requests, and a failed request costs less, so their totals do not compare: "
     "savings, the winner and a sweep's means leave them out"
@@ -70,14 +70,14 @@ def _saving(scheme: SchemeResult, baseline: SchemeResult | None) -> Saving | Non
 
 
 def _noise(result: RunResult, one: SchemeResult, other: SchemeResult) -> float:
-    """The joules by which two schemes may differ through the luck of the requests, or the meter's precision.
+    """The joules by which two schemes may differ through the luck of the requests, and still tie.
 
     Luck is judged by batch means: a paired 95% interval over the windows of the two timelines.
     """
-    precision = MEASURED_PRECISION * one["energy_j"]
+    least = LEAST_LEAD * one["energy_j"]
     if not (one["timeline"] and other["timeline"]) or len(one["timeline"]["byte_hops"]) < 2:
-        return precision
+        return least
     ours, theirs = (np.array(each["byte_hops"], float) for each in (one["timeline"], other["timeline"]))
     constants = EnergySettings(hop=result["energy"]["hop"])
     luck = backhaul_joules(constants, len(ours) * half_width((ours - theirs).tolist()))
-    return max(luck, precision if result["emulated"] else 1e-9 * one["energy_j"])
+    return max(luck, least)

@@ -104,7 +104,7 @@ class FunctionScheme(PlacementScheme):
             placement = priced(problem, self.name, stored, bool(collaborative))
         except InputError as error:
             raise InputError(f"the scheme {self.name!r} returned no feasible placement: {error}") from None
-        return replace(placement, stored=placement.stored.copy(), seconds=time.monotonic() - started)
+        return replace(placement, seconds=time.monotonic() - started)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -78,7 +78,7 @@ def test_help_loads_no_kernels():
 
 def test_ctrl_c_inside_highs_keeps_the_best_placement(tmp_path):
     announce = (
-        "import sys; from testbed.cli.main import main; from testbed.placement import backends, highs;"
+        "import sys; from testbed.cli.main import main; from testbed.placement.exact import backends, highs;"
         "backends.highs = type('Spy', (), {'run': lambda model, tick, _: highs.run("
         "model, lambda: (tick(), print('in HiGHS', file=sys.stderr, flush=True)))}); sys.exit(main())"
     )

@@ -76,10 +76,10 @@ def test_equally_good_schemes_tie_about_19_times_in_20_and_a_better_one_wins():
     assert 88 <= sum(ties) <= 99
     assert all(leaders(two_choices(seed, 0.57)) == ["first"] for seed in range(10))
     tied = two_choices(ties.index(True), 0.5)
-    assert "tie" in run_text(tied) and "tie, within the noise" in run_page(tied)
+    assert "tie" in run_text(tied) and "tie (within" in run_page(tied)
 
 
-def test_a_measured_lead_below_the_meters_precision_is_a_tie():
+def test_a_lead_below_one_percent_is_a_tie():
     instance = line_instance([10], [0], [(0, 0)] * 100)
     one = measured(instance, placed([[0]], name="one"))
     for extra, expected in ((1.005, ["one", "other"]), (1.05, ["one"])):
