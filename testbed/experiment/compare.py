@@ -40,7 +40,7 @@ class Comparison:
     ) -> None:
         self.progress = recorder = WarningRecorder(progress)
         self.instance = instance = build_instance(scenario, recorder)
-        self._schemes = choose_schemes(choices, instance.problem, baseline)
+        self._schemes = choose_schemes(choices, instance.problem, baseline, recorder)
         used = list(self._schemes)
         if emulated:
             from testbed.lab.preflight import check_machine

@@ -50,7 +50,10 @@ def listed_choices(choices: Choices) -> list[NamedChoice]:
 
 
 def choose_schemes(
-    choices: Sequence[NamedChoice], problem: Problem, baseline: str | None = None
+    choices: Sequence[NamedChoice],
+    problem: Problem,
+    baseline: str | None = None,
+    progress: Progress | None = None,
 ) -> list[Scheme]:
     """Checks every name and placement now, so that a slip in the last does not wait for the others to run."""
     # Names that the user spelled out stay as they are; those of files, functions and classes make way.
@@ -61,7 +64,7 @@ def choose_schemes(
     }
     schemes = []
     for name, (_, given) in zip(spelled, choices, strict=True):
-        scheme = find_scheme(read_placement(given, problem) if isinstance(given, Path) else given)
+        scheme = find_scheme(read_placement(given, problem, progress) if isinstance(given, Path) else given)
         if isinstance(scheme, GivenPlacement) and not isinstance(given, Path):
             scheme.solve(problem)
         if name is None:

@@ -36,6 +36,8 @@ def run_sweep(
     scale = common_scale([cell.scenarios[0] for cell in cells], out, progress) if emulated else None
     with tempfile.TemporaryDirectory(prefix="cellcache-") as temporary:
         points, reading = [], WarningRecorder(progress)
+        for note in cells[0].scenarios[0].notes:  # the points read a clean copy of the scenario file
+            reading.warn(note)
         for number, cell in enumerate(cells):
             # Other processes run the points, so a graph or a DataFrame goes to them as a file.
             scenario = with_scale(

@@ -50,7 +50,7 @@ def build_instance(scenario: Scenario, progress: Progress | None = None) -> Inst
         f"workload: {_counted(workload.requests.items, 'request')}, {_counted(workload.items, 'item')}, "
         f"{format_size(workload.sizes.sum(dtype=float))} in all{_reasons('skipped ', workload.skipped)}"
     )
-    _remark_on_capacities(network.stations, capacities, workload.sizes, progress)
+    _remark_on_capacities(network.stations, capacities, workload, progress)
     scenario = replace(scenario, events=checked_events(scenario, network, len(workload.requests)))
     problem = Problem(
         workload.rates, workload.sizes, capacities, network.hops, network.stations, workload.items, rewards
@@ -82,9 +82,11 @@ def _read_requests(path: Path, scenario: Scenario, stations: Sequence[str], prog
     return read_trace(path, settings, stations, partial(progress.update, f"reading {path.name}"))
 
 
-def _remark_on_capacities(stations: Sequence[str], capacities: Ints, sizes: Ints, progress: Progress) -> None:
+def _remark_on_capacities(
+    stations: Sequence[str], capacities: Ints, workload: Workload, progress: Progress
+) -> None:
     """A slip of units gives caches that hold nothing, or everything. A capacity of 0 is taken as meant."""
-    smallest = int(sizes.min())
+    smallest = int(workload.sizes.min())
     too_small = {
         name: size for name, size in zip(stations, capacities.tolist(), strict=True) if 0 < size < smallest
     }
@@ -94,8 +96,9 @@ def _remark_on_capacities(stations: Sequence[str], capacities: Ints, sizes: Ints
             f"cache.capacity: no whole item fits at {names}: the smallest item has {smallest:,} bytes, "
             f'and the capacity is at most {max(too_small.values()):,}. Is a unit missing, as in "5 GB"?'
         )
-    if capacities.min() >= sizes.sum(dtype=float):
-        progress.say(
+    if capacities.min() >= workload.sizes.sum(dtype=float):
+        # Cold caches then lose to any placement by their first requests alone, which reads as a large saving.
+        (progress.say if len(workload.warmup) else progress.warn)(
             "every cache can hold the whole catalogue, so placements start with all items and online caches "
             "miss only first requests; to compare schemes, lower cache.capacity"
         )
