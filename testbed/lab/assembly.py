@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 from testbed.lab.deploy.events import Planner
+from testbed.lab.measure.pacing import has_own_pace
 from testbed.lab.network.fabric import build_fabric
 from testbed.lab.network.hosts import silence_ipv6
 from testbed.lab.network.openvswitch import RUN_FOLDER, OpenVSwitch, choose_datapath
@@ -39,6 +40,9 @@ def assemble(
     ovs.start_private()
     need_veth = {frozenset((link.source, link.target)) for link in shapes if is_shaped(link)}
     need_veth |= {frozenset(event.link) for event in instance.scenario.events if event.link}
+    # A patch port's counters lose the latest packets when the rules change under traffic.
+    if instance.scenario.events and has_own_pace(instance.scenario, any(map(is_shaped, shapes))):
+        all_veth = True
 
     def needs_veth(link: Link) -> bool:
         return all_veth or emulation.capture or frozenset((link.source, link.target)) in need_veth

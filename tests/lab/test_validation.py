@@ -37,7 +37,8 @@ class Case:
         self.planned_sources, self.changes = [A, ORIGIN], {}
 
     def strike(self, action, until):
-        self.changes.update(events=[AppliedEvent(Event(0, action, "a"), 9.0, until, 3)], settled=until)
+        event = Event(0, action, link=("a", "b")) if action == "link-down" else Event(0, action, "a")
+        self.changes.update(events=[AppliedEvent(event, 9.0, until, 3)], settled=until)
 
     def fail(self, number, error):
         self.log.succeeded[number], self.log.errors[number] = False, error
@@ -97,6 +98,12 @@ def test_stray_traffic_does_not_hide_behind_an_event(case, action, link):
     assert case.problems() == []
     case.reading.counters[link, 0] += 40_000, 5
     assert len(case.problems()) == 1
+
+
+def test_a_new_path_excuses_backhaul_links_but_no_radio_link(case):
+    case.strike("link-down", until=11.0)
+    case.reading.counters[[UPLINK, RADIO_B], 0, 0] += 10_000
+    assert [line.split(":")[0] for line in case.problems()] == ["the radio link of station 'b'"]
 
 
 def test_a_killed_cache_may_take_its_log_with_it_but_only_for_earlier_requests(case):

@@ -19,6 +19,7 @@ from testbed.simulation.predict import predict
 
 Record = dict[str, Any]  # an entry of `details.events` in result.json
 _OUTRUN = 0.25  # An event is outrun if this share of its phase's requests left before it took effect.
+_SAME_ROUTES = ("controller-restart", "switch-reconnect")  # These may delay requests, but move none.
 
 
 def event_records(
@@ -66,15 +67,16 @@ def recovery_seconds(applied: AppliedEvent, log: RequestLog, part: slice) -> flo
 
 def outrun_warning(phase: Phase, log: RequestLog) -> str | None:
     """How long an event takes depends on the machine. That matters if much of its phase passes meanwhile."""
-    # The switches forward as before while the controller restarts.
-    events = [each.event for each in phase.events if each.event.action != "controller-restart"]
-    early = int(np.count_nonzero(log.started[phase.part] < phase.settled))
-    if not events or early <= _OUTRUN * len(phase.span):
+    rerouting = [each for each in phase.events if each.event.action not in _SAME_ROUTES]
+    if not rerouting:
+        return None
+    early = int(np.count_nonzero(log.started[phase.part] < rerouting[-1].confirmed))
+    if early <= _OUTRUN * len(phase.span):
         return None
     return (
-        f"the replay outran {describe_event(events[-1])}: {early:,} of the next {len(phase.span):,} requests "
-        "left before it took effect, so the energy depends on this machine's speed; "
-        "use a lower emulation.rate, or more requests"
+        f"the replay outran {describe_event(rerouting[-1].event)}: {early:,} of the next "
+        f"{len(phase.span):,} requests left before it took effect, so the energy depends on this machine's "
+        "speed; use a lower emulation.rate, or more requests"
     )
 
 

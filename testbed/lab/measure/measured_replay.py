@@ -17,7 +17,7 @@ from testbed.lab.deploy.fill_caches import Deployment
 from testbed.lab.measure import caveats, event_costs, ledgers
 from testbed.lab.measure.link_load import LoadForecast, duration, forecast_load, idle_latencies
 from testbed.lab.measure.meter import Meter, Reading
-from testbed.lab.measure.pacing import CpuWatch, due_times, lateness
+from testbed.lab.measure.pacing import CpuWatch, due_times, has_own_pace, lateness
 from testbed.lab.measure.phase import AppliedEvent, Phase
 from testbed.lab.measure.prediction import Predictor, without_path
 from testbed.lab.measure.replay import Replay, RequestLog
@@ -50,8 +50,7 @@ class MeasuredReplay:
         self._first_plan = self._plan
         self._log = RequestLog.empty(len(requests))
         self._due = due_times(lab.instance.scenario, requests) if fresh else None
-        # Unless arrival times or shaped links set the pace, a replay goes as fast as the machine can.
-        self._has_own_pace = self._due is not None or bool(lab.shaper.links)
+        self._has_own_pace = has_own_pace(lab.instance.scenario, bool(lab.shaper.links))
         self._predictor = Predictor(lab.instance, requests, paced=self._due is not None)
         self._validator = Validator(lab.instance, requests, lab.sizes, self._log)
         self._as_simulated = fresh and lab.healthy  # online caches are in the state that the simulator has

@@ -34,6 +34,11 @@ def due_times(scenario: Scenario, requests: Requests) -> Floats | None:
     return (np.maximum.accumulate(requests.times) - requests.times[0]) / emulation.speed
 
 
+def has_own_pace(scenario: Scenario, shaped: bool) -> bool:
+    """Unless arrival times or shaped links set its pace, a replay goes as fast as the machine can."""
+    return shaped or scenario.emulation.rate is not None or scenario.emulation.speed is not None
+
+
 def lateness(lags: np.ndarray) -> str | None:
     """Says so if requests left noticeably later than they were due."""
     if len(lags) and np.quantile(lags, 0.99) > _LATE:

@@ -145,22 +145,24 @@ class Validator:
         for a phase in which no request met any of that.
         """
         log, part, network = self._log, phase.part, self._instance.network
-        requests, actions = self._requests.take(part), {each.event.action for each in phase.events}
-        paths_changed = bool(actions & {"link-down", "link-up"})
-        early, failed = log.started[part] < phase.settled, ~log.succeeded[part]
-        troubled = failed | (log.retries[part] > 0)
-        faulted = [each["request"] for each in phase.faults if each["request"] in phase.span]
-        repaired = np.isin(phase.span, faulted) if faulted else np.zeros(len(failed), dtype=bool)
+        requests, started = self._requests.take(part), log.started[part]
+        early = started < phase.settled
+        troubled = ~log.succeeded[part] | (log.retries[part] > 0)
+        repaired = np.isin(np.arange(part.start, part.stop), [each["request"] for each in phase.faults])
         # A request that had no path from the start moved no payload.
-        cut_short = troubled & (early | ~phase.stranded)
-        cut_short |= early & (repaired | paths_changed | ("cache-down" in actions))
+        cut_short = troubled & (early | ~phase.stranded) | repaired & early
+        for each in phase.events:
+            if each.event.action == "cache-down":
+                cut_short |= started < each.confirmed
         # Twice the size covers headers and resends, and a miss that crosses a link on both of its legs.
-        attempt = 2.0 * self._sizes[requests.items] * cut_short + _ATTEMPT_BYTES
-        each = attempt * (log.retries[part] + 1) + _WAITING_BYTES * log.latencies[part]
-        radio = np.bincount(requests.stations, each * (troubled | repaired | early), len(network.stations))
+        payloads = 2.0 * self._sizes[requests.items]
+        attempts = (payloads * cut_short + _ATTEMPT_BYTES) * (log.retries[part] + 1)
+        most = (attempts + _WAITING_BYTES * log.latencies[part]) * (troubled | repaired | early)
+        radio = np.bincount(requests.stations, most, len(network.stations))
         backhaul = radio.sum()
-        if paths_changed and early.any() and phase.account.moved_bytes:
-            backhaul += 2 * phase.account.moved_bytes * (self._sizes / self._instance.workload.sizes).max()
+        if early.any() and any(each.event.link for each in phase.events):
+            scale = (self._sizes / self._instance.workload.sizes).max()
+            backhaul += payloads[early].sum() + 2 * scale * phase.account.moved_bytes
         return np.concatenate([np.full(len(network.links), backhaul), radio])
 
     def _add(self, lines: Iterable[str], count: int, what: str) -> None:
