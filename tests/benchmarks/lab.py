@@ -16,7 +16,9 @@ from testbed.experiment.plans import make_plan
 from testbed.inputs.topology.named import named_topology
 from testbed.lab.assembly import assemble
 from testbed.lab.network.addresses import item_address
+from testbed.lab.network.hosts import set_timers
 from testbed.lab.network.openvswitch import OpenVSwitch
+from testbed.lab.network.tcp import TcpTimers
 from testbed.lab.session import UNSHARE
 from testbed.model.progress import Progress
 from testbed.scenario.build import build_instance
@@ -105,6 +107,8 @@ def stock(folder):
     """veth links at MTU 1500 with default socket buffers; a process for each user and each server."""
     OpenVSwitch.widen_sockets = lambda self: None
     runner, lanes = start_lab(folder, ["emulation.mtu=1500"], all_veth=True)
+    # Small buffers drop packets, and a stock host recovers from that with loss probes, which ours turn off.
+    set_timers(runner.lab.fabric, runner.lab.namespaces, TcpTimers(loss_probes=True), None)
     start_peers(runner.lab, runner.lab.fabric.servers, "stock_server")
     clients = start_peers(runner.lab, runner.lab.fabric.users, "stock_client")
     start = time.perf_counter()

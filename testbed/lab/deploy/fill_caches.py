@@ -85,9 +85,8 @@ class Deployment:
         lab, old = self._lab, self.contents
         if old is None or isinstance(plan, OnlinePlan):
             # Only an online cache knows what it holds, so the origin serves everything during the change.
-            return self._redirect_under_traffic(lab.redirect_planner.without_caches()) + int(
-                self.load(plan)["rules"]["sent"]
-            )
+            sent = self._redirect_under_traffic(lab.redirect_planner.without_caches())
+            return sent + int(self.load(plan)["rules"]["sent"])
         new = lab.redirect_planner.contents(plan, old.id_sets)
         early, between = stage_replacement(old.held, new.held, lab.instance.problem.sizes, self._capacities())
         self.plan, self.contents = plan, new
