@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
@@ -13,6 +14,7 @@ from testbed.errors import InputError
 from testbed.model.arrays import Floats, Ints
 from testbed.model.placement import Placement
 from testbed.model.problem import Problem
+from testbed.model.progress import Progress, WarningRecorder
 from testbed.model.settings import SolverSettings
 from testbed.placement.checks import check_problem
 from testbed.placement.solve import Interrupted
@@ -74,7 +76,11 @@ def load_problem(scenario: str | PathLike[str] | None = None, overrides: Sequenc
     from testbed.scenario.build import build_instance
     from testbed.scenario.load import load_scenario
 
-    return build_instance(load_scenario(None if scenario is None else Path(scenario), overrides)).problem
+    heard = WarningRecorder(Progress())
+    instance = build_instance(load_scenario(None if scenario is None else Path(scenario), overrides), heard)
+    for line in heard.warnings:  # a Problem has no place for them
+        warnings.warn(line, stacklevel=2)
+    return instance.problem
 
 
 def solve(

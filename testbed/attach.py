@@ -11,17 +11,19 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError
-from testbed.experiment.plans import make_plan
+from testbed.experiment.plans import lab_plan
 from testbed.inputs.labels import Labels
 from testbed.lab.adoption import adopt, node_link_document, switch_of
 from testbed.lab.network.addresses import item_address
 from testbed.lab.preflight import check_machine
 from testbed.model.plan import Plan
-from testbed.model.progress import Progress
+from testbed.model.progress import Progress, WarningRecorder
 from testbed.model.settings import TopologySettings
+from testbed.results.comparison import SEEN_WARNING
 from testbed.results.summary import describe_outcome
 from testbed.scenario.build import build_instance
 from testbed.scenario.load import load_scenario
+from testbed.schemes.registry import find_scheme
 
 __all__ = ["CachingNetwork"]
 
@@ -66,8 +68,9 @@ class CachingNetwork:
                 gateway=switch_of(net, self._origin),
                 origin_hops=self._scenario.topology.origin_hops,
             )
-            self._instance = build_instance(replace(self._scenario, topology=topology))
-            check_machine(self._instance)
+            self._heard = WarningRecorder(Progress())
+            self._instance = build_instance(replace(self._scenario, topology=topology), self._heard)
+            check_machine(self._instance, self._heard)
             folder = Path(self._folder or scratch)
             self._runner = adopt(
                 net, self._stations, self._origin, self._instance, folder, scratch, self._plan
@@ -85,7 +88,12 @@ class CachingNetwork:
 
     def measure(self, scheme: str) -> dict[str, Any]:
         """Load the scheme, replay the workload and validate. Returns the scheme's entry of result.json."""
-        return describe_outcome(self._instance, self._runner.measure(self._plan(scheme)))
+        outcome = self._runner.measure(self._plan(scheme))
+        entry = describe_outcome(self._instance, outcome)
+        entry["warnings"][:0] = self._heard.warnings  # there is no run here to hold those of the scenario
+        if self._instance.workload.rates_count_measured_requests and find_scheme(scheme).knows_demand:
+            entry["warnings"].append(SEEN_WARNING)
+        return entry
 
     def url(self, item: str) -> str:
         """Where any user gets the item, under any scheme."""
@@ -93,4 +101,4 @@ class CachingNetwork:
         return f"http://{item_address(number)}/items/{number}"
 
     def _plan(self, scheme: str) -> Plan:
-        return make_plan(self._instance, scheme, Progress())
+        return lab_plan(self._instance, scheme, Progress())

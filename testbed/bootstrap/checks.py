@@ -115,9 +115,8 @@ def _kernel() -> Iterator[Check]:
         yield Check(
             "datapath", "missing", "there is neither the openvswitch module nor /dev/net/tun", OTHER_KERNEL
         )
-    for qdisc, shapes in [("tbf rate 1mbit burst 10k limit 10k", "bandwidth"), ("netem", "delay and loss")]:
-        discipline, *settings = qdisc.split()
-        if machine.namespace_refusal(["tc", "qdisc", "add", "dev", "lo", "root", discipline, *settings]):
+    for discipline, shapes in [("htb", "bandwidth"), ("netem", "delay and loss")]:
+        if machine.namespace_refusal(["tc", "qdisc", "add", "dev", "lo", "root", discipline]):
             yield Check(
                 discipline, "limited", f"not in this kernel, so links cannot have {shapes}", OTHER_KERNEL
             )

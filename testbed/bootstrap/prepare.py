@@ -19,7 +19,7 @@ from testbed.bootstrap.machine import LAB_TOOLS, PROMPT_TOOLS, is_root, missing_
 from testbed.bootstrap.steps import say
 from testbed.output import give_to_caller
 
-TEST_TOOLS = {"git": "git", "tshark": "tshark"}
+TEST_TOOLS = {"git": "git", "nft": "nftables", "tshark": "tshark"}
 # Ubuntu has no such packages, or only as snaps; and the tests that use the rest boot or build Debian.
 DEBIAN_TEST_TOOLS = {
     "chromium": "chromium",

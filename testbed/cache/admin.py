@@ -51,7 +51,7 @@ class Admin:
         """Empty the cache. If `online`, run the policy over `warmup`, and return the items that it keeps."""
         config, capacity = self._node.config, self._node.store.capacity
         self._node.store = Store(capacity, config.chunks)
-        self._service.recipes, self._service.online = {}, None
+        self._service.share_lists, self._service.online = {}, None
         if not online:
             return []
         eviction = pickle.loads(Path(config.eviction).read_bytes())
@@ -60,9 +60,9 @@ class Admin:
             cache.request(item, self._node.true_sizes[item])
         return list(cache.sizes)
 
-    async def do_fill(self, holdings: list[list[int]]) -> None:
+    async def do_fill(self, entries: list[list[int]]) -> None:
         """Fetch from the origin each [item], or [item, first chunk id, count]."""
-        remaining = iter(holdings)
+        remaining = iter(entries)
         errors = await asyncio.gather(
             *(self._fill(remaining) for _ in range(_FILLS_AT_ONCE)), return_exceptions=True
         )
@@ -73,9 +73,9 @@ class Admin:
         for item in items:
             self._node.store.drop(item)
 
-    async def do_recipes(self, recipes: dict[str, list[list[Any]]], replace: bool) -> None:
-        new = {int(item): [Share(*share) for share in shares] for item, shares in recipes.items()}
-        self._service.recipes = new if replace else self._service.recipes | new
+    async def do_share_lists(self, share_lists: dict[str, list[list[Any]]], replace: bool) -> None:
+        new = {int(item): [Share(*share) for share in shares] for item, shares in share_lists.items()}
+        self._service.share_lists = new if replace else self._service.share_lists | new
 
     async def do_store(self) -> dict[str, Any]:
         store, whole = self._node.store, self._node.config.chunks

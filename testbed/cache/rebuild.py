@@ -13,7 +13,7 @@ from testbed.cache.node import Node
 
 
 class Share(NamedTuple):
-    """One source of a coded item. A recipe lists them nearest first, and ends with the origin."""
+    """One source of a coded item. A share list has them nearest first, and ends with the origin."""
 
     holder: int
     address: str
@@ -23,12 +23,12 @@ class Share(NamedTuple):
 
 
 class Rebuild:
-    def __init__(self, node: Node, item: int, recipe: list[Share], request: int) -> None:
-        self._node, self._item, self._recipe, self._request = node, item, recipe, request
+    def __init__(self, node: Node, item: int, shares: list[Share], request: int) -> None:
+        self._node, self._item, self._shares, self._request = node, item, shares, request
         self._code = node.code(item)
         self._chunks: dict[int, bytes] = {}
         self._digests: set[int] = set()
-        self._untried = {share: list(range(share.first, share.first + share.held)) for share in recipe}
+        self._untried = {share: list(range(share.first, share.first + share.held)) for share in shares}
 
     async def body(self) -> bytes | None:
         """The item's bytes, checked against its digest, or None if even the origin fails.
@@ -37,7 +37,7 @@ class Rebuild:
         resort is the whole item from the origin.
         """
         await asyncio.gather(
-            *(self._take(share, share.planned, Kind.SHARE) for share in self._recipe if share.planned)
+            *(self._take(share, share.planned, Kind.SHARE) for share in self._shares if share.planned)
         )
         while True:
             short = self._node.config.chunks - len(self._chunks)
@@ -46,7 +46,7 @@ class Rebuild:
                     return decoded[0]
                 self._fault(None, "the decoded item does not match its digest")
                 break
-            share = next((share for share in self._recipe if self._wanted_from(share)), None)
+            share = next((share for share in self._shares if self._wanted_from(share)), None)
             if share is None:
                 break
             await self._take(share, max(short, 1), Kind.SHARE if short > 0 else Kind.EXTRA)

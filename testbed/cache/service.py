@@ -33,7 +33,7 @@ class Service:
     def __init__(self, node: Node) -> None:
         self.node = node
         self.online: OnlineCache | None = None
-        self.recipes: dict[int, list[Share]] = {}
+        self.share_lists: dict[int, list[Share]] = {}
 
     def __call__(self, request: Request) -> Answer:
         if request.method not in (b"GET", b"HEAD"):
@@ -55,7 +55,7 @@ class Service:
         body = (
             Generated(item, size) if node.is_origin else entry.body if entry and entry.ids is None else None
         )
-        if body is None and self.online is None and item not in self.recipes:
+        if body is None and self.online is None and item not in self.share_lists:
             return plain(404, b"not stored here\n")
         etag = b'"%d-%d"' % (item, size)
         status, start, stop = selection(request.method, request.headers, etag, size)
@@ -72,7 +72,9 @@ class Service:
                 node.store.drop(evicted)
             body = body or self._miss(self.online, item, number)
         response = Response(status, headers, body or _NOTHING, start, stop, partial(log, kind))
-        return response if body else self._decoded(response, Rebuild(node, item, self.recipes[item], number))
+        return (
+            response if body else self._decoded(response, Rebuild(node, item, self.share_lists[item], number))
+        )
 
     def _miss(self, online: OnlineCache, item: int, number: int) -> Body:
         """Start fetching an item from the origin. The body can be served while it arrives."""

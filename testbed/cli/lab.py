@@ -21,7 +21,7 @@ def execute(arguments: argparse.Namespace) -> int:
     from testbed.bootstrap.machine import require_root
 
     require_root()
-    from testbed.experiment.plans import choose_schemes, make_plan
+    from testbed.experiment.plans import choose_schemes, lab_plan
     from testbed.inputs.files.text import read_text
     from testbed.lab.preflight import check_machine
     from testbed.lab.session import Lab
@@ -32,18 +32,23 @@ def execute(arguments: argparse.Namespace) -> int:
     from testbed.scenario.stations import placed
     from testbed.schemes.registry import built_in, find_scheme
 
-    script = None if arguments.script is None else (arguments.script, read_text(arguments.script))
+    notes: list[str] = []
+    script = None if arguments.script is None else (arguments.script, read_text(arguments.script, notes))
     with TerminalProgress() as progress:
+        for note in notes:
+            progress.warn(f"{arguments.script.name}: {note}")
         instance = options.load_instance(arguments, progress)
         check_machine(instance, progress)
-        (scheme,) = choose_schemes([(None, arguments.placement or arguments.scheme)], instance.problem)
-        plan = scheme.plan(instance, progress)
+        (scheme,) = choose_schemes(
+            [(None, arguments.placement or arguments.scheme)], instance.problem, progress=progress
+        )
+        plan = lab_plan(instance, scheme, progress)
 
         def planner(name: str) -> Plan:
             """A placement file has no entry in the registry, but the prompt must be able to return to it."""
             if arguments.placement and name in ("custom", plan.name) and name not in built_in():
                 return plan
-            return make_plan(instance, name, progress)
+            return lab_plan(instance, name, progress)
 
         for number, event in enumerate(instance.scenario.events):
             if event.scheme and not (arguments.placement and event.scheme in ("custom", plan.name)):

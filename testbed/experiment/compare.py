@@ -8,23 +8,18 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from testbed.experiment.plans import NamedChoice, choose_schemes, make_plan
+from testbed.experiment.plans import NamedChoice, choose_schemes, lab_plan
 from testbed.model.instance import Instance
 from testbed.model.outcome import Outcome
-from testbed.model.plan import OnlinePlan, Plan
 from testbed.model.progress import Progress, WarningRecorder
 from testbed.model.settings import Scenario
-from testbed.results.comparison import DEFAULT_BASELINE
+from testbed.results.comparison import DEFAULT_BASELINE, SEEN_WARNING
 from testbed.results.record import add_scheme, new_result
 from testbed.results.request_totals import RequestTotals
 from testbed.scenario.build import build_instance
 from testbed.schemes.registry import find_scheme
+from testbed.schemes.scheme import Scheme
 from testbed.simulation.predict import load_kernels, predict
-
-SEEN_WARNING = (
-    "a placement solved for this trace has seen the very requests that are measured, so its figures are a "
-    'best case; set workload.train, to "50%" say, to solve on the start of the trace and measure the rest'
-)
 
 
 class Comparison:
@@ -56,16 +51,16 @@ class Comparison:
 
     def run(self, lab_folder: Path | None, keep: Callable[[RequestTotals], object]) -> None:
         """Adds each scheme to `result`, then hands it to `keep`. A lab writes its logs to `lab_folder`."""
-        with self._runner(lab_folder) as run_plan:
+        with self._runner(lab_folder) as run_scheme:
             for scheme in self._schemes:
-                outcome = run_plan(scheme.plan(self.instance, self.progress))
+                outcome = run_scheme(scheme)
                 self.progress.update(f"{scheme.name}: recording results", 0, None)
                 add_scheme(self.result, totals := RequestTotals(self.instance, outcome))
                 keep(totals)
         self.result["complete"] = True
 
     @contextmanager
-    def _runner(self, lab_folder: Path | None) -> Iterator[Callable[[Plan], Outcome]]:
+    def _runner(self, lab_folder: Path | None) -> Iterator[Callable[[Scheme], Outcome]]:
         instance, progress = self.instance, self.progress
         if not self.result["emulated"]:
             yield partial(_simulate, instance, progress)
@@ -73,19 +68,13 @@ class Comparison:
         from testbed.lab.session import Lab
 
         assert lab_folder is not None
-        with Lab(instance, lab_folder, progress, lambda name: make_plan(instance, name, progress)) as lab:
+        with Lab(instance, lab_folder, progress, lambda name: lab_plan(instance, name, progress)) as lab:
             self.result["versions"].update(lab.versions)
-            yield lambda plan: lab.measure(_rehearsed(instance, plan))
+            yield lambda scheme: lab.measure(lab_plan(instance, scheme, progress))
 
 
-def _rehearsed(instance: Instance, plan: Plan) -> Plan:
-    """A slip in a user's policy shows here with its own line, and not as a dead cache server."""
-    if isinstance(plan, OnlinePlan) and plan.eviction.kernel is None:
-        predict(instance, plan)
-    return plan
-
-
-def _simulate(instance: Instance, progress: Progress, plan: Plan) -> Outcome:
+def _simulate(instance: Instance, progress: Progress, scheme: Scheme) -> Outcome:
+    plan = scheme.plan(instance, progress)
     progress.update(f"{plan.name}: simulating", 0, None)
     load_kernels(plan)
     start = time.perf_counter()

@@ -11,7 +11,7 @@ from testbed.experiment.point import Point, PortableChoice
 from testbed.experiment.pools import Pool
 from testbed.experiment.scale import common_scale, with_scale
 from testbed.experiment.study import Study
-from testbed.model.progress import Progress
+from testbed.model.progress import Progress, WarningRecorder
 from testbed.report.publish import publish_paper
 from testbed.results.files import FORMAT, Document
 from testbed.results.intervals import summarise
@@ -64,7 +64,8 @@ def paper(
             cells += [
                 (number, emulated, cell) for cell in grid(None, settings, parse_variations(values), count)
             ]
-    scale = common_scale([cell.scenarios[0] for _, emulated, cell in cells if emulated], out, progress)
+    recorder = WarningRecorder(progress)
+    scale = common_scale([cell.scenarios[0] for _, emulated, cell in cells if emulated], out, recorder)
     schemes = tuple(PortableChoice(None, name) for name in SCHEMES)
     groups: dict[int, list[tuple[Cell, list[Point]]]] = {}
     for number, emulated, cell in cells:
@@ -77,6 +78,7 @@ def paper(
         for point in points
     ]
     study = Study("paper", labelled, out)
+    study.warnings += recorder.warnings
     scenario = scenario_toml(load_scenario(None, overrides))
 
     def describe() -> Document:

@@ -10,13 +10,14 @@ from pathlib import Path
 from testbed.errors import InputError, listed, located, quoted
 from testbed.inputs.placement_file import read_placement
 from testbed.model.instance import Instance
-from testbed.model.plan import Plan
+from testbed.model.plan import OnlinePlan, Plan
 from testbed.model.problem import Problem
 from testbed.model.progress import Progress
 from testbed.schemes.online import OnlineScheme
 from testbed.schemes.registry import SchemeLike, built_in, find_scheme
 from testbed.schemes.scheme import Scheme
 from testbed.schemes.static import GivenPlacement
+from testbed.users_code import pack
 
 DEFAULT_SCHEMES = ("lru", "local", "ip", "fptas", "coded")
 # A path is a placement file. A mapping gives each scheme its name in the results.
@@ -27,6 +28,17 @@ NamedChoice = tuple[str | None, Choice]
 
 def make_plan(instance: Instance, scheme: SchemeLike, progress: Progress) -> Plan:
     return find_scheme(scheme).plan(instance, progress)
+
+
+def lab_plan(instance: Instance, scheme: SchemeLike, progress: Progress) -> Plan:
+    """A user's policy is simulated first, so that a slip shows its line, and not a dead cache server."""
+    plan = make_plan(instance, scheme, progress)
+    if isinstance(plan, OnlinePlan) and plan.eviction.kernel is None:
+        from testbed.simulation.predict import predict
+
+        predict(instance, plan)
+        pack(plan.eviction.policy)  # raises if it cannot travel to the servers
+    return plan
 
 
 def listed_choices(choices: Choices) -> list[NamedChoice]:

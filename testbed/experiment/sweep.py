@@ -33,9 +33,10 @@ def run_sweep(
 ) -> tuple[Document, Path]:
     _check(choices, baseline)
     schemes = tuple(PortableChoice.of(*choice) for choice in choices)
-    scale = common_scale([cell.scenarios[0] for cell in cells], out, progress) if emulated else None
+    reading = WarningRecorder(progress)
+    scale = common_scale([cell.scenarios[0] for cell in cells], out, reading) if emulated else None
     with tempfile.TemporaryDirectory(prefix="cellcache-") as temporary:
-        points, reading = [], WarningRecorder(progress)
+        points = []
         for note in cells[0].scenarios[0].notes:  # the points read a clean copy of the scenario file
             reading.warn(note)
         for number, cell in enumerate(cells):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -20,27 +21,42 @@ def choose_scale(instance: Instance) -> float:
     """Returns the scenario's scale or, if it sets none, the largest power of ten that keeps the run short."""
     if instance.scenario.emulation.scale is not None:
         return instance.scenario.emulation.scale
-    sizes = instance.workload.sizes.astype(np.float64)
-    requested = sizes[instance.workload.requests.items]
-    traffic = requested.sum() + np.minimum(instance.problem.capacities, sizes.sum()).sum()
-    short = 10.0 ** min(0, math.floor(math.log10(_TRAFFIC / max(traffic, 1.0))))
-    return max(short, _least_clear_scale(instance)) if len(requested) else short
+    return shared_scale([instance])
+
+
+def shared_scale(instances: Iterable[Instance]) -> float:
+    """The largest power of ten that keeps every run short, unless headers would then swamp one of them."""
+    short, clear = 1.0, 0.0
+    for instance in instances:
+        sizes = instance.workload.sizes.astype(np.float64)
+        requested = sizes[instance.workload.requests.items]
+        traffic = requested.sum() + np.minimum(instance.problem.capacities, sizes.sum()).sum()
+        short = min(short, 10.0 ** math.floor(math.log10(_TRAFFIC / max(traffic, 1.0))))
+        clear = max(clear, _least_clear_scale(instance) if len(requested) else 0.0)
+    return max(short, clear)
 
 
 def sent_sizes(sizes: Ints, scale: float) -> Ints:
     return sizes if scale == 1 else np.maximum(1, np.rint(sizes * scale)).astype(np.int64)
 
 
+def has_bandwidth(instance: Instance) -> bool:
+    return instance.scenario.emulation.shape and any(link.bandwidth for link in instance.network.links)
+
+
+def bandwidth_warning(scale: float) -> str:
+    return (
+        f"the automatic scale of {scale:g} shrinks the items but not the links' bandwidth, so transfers "
+        f"are {1 / scale:,.0f} times quicker than at true size, and another count of requests may change "
+        "that; set emulation.scale, and scale the bandwidths to match"
+    )
+
+
 def scale_warnings(instance: Instance) -> list[str]:
     """How the scale will distort the figures, as far as the scenario alone tells."""
-    emulation, scale, warnings = instance.scenario.emulation, choose_scale(instance), []
-    has_bandwidth = emulation.shape and any(link.bandwidth for link in instance.network.links)
-    if has_bandwidth and emulation.scale is None and scale < 1:
-        warnings.append(
-            f"the automatic scale of {scale:g} shrinks the items but not the links' bandwidth, so transfers "
-            f"are {1 / scale:,.0f} times quicker than at true size, and another count of requests may change "
-            "that; set emulation.scale, and scale the bandwidths to match"
-        )
+    scale, warnings = choose_scale(instance), []
+    if instance.scenario.emulation.scale is None and scale < 1 and has_bandwidth(instance):
+        warnings.append(bandwidth_warning(scale))
     if len(items := instance.workload.requests.items):
         mean = sent_sizes(instance.workload.sizes, scale)[items].mean(dtype=float)
         if SWAMPED * mean < REQUEST_OVERHEAD:

@@ -71,7 +71,7 @@ class Measurement:
     warnings: list[str]
     # Plain JSON, copied into the scheme's result: "rules", "coding", "events", "pacing".
     details: dict[str, Any] = field(default_factory=dict)
-    detour_byte_hops: float = 0.0  # what paths round dead links added to `delivered`
+    detours: Floats | float = 0.0  # byte-hops that paths round dead links added to each row of `delivered`
     moved_byte_hops: float = 0.0  # payload that events moved into caches; part of the counters
     stranded: int = 0  # failed requests that had no path, and so contradict nothing
     # Each station's radio link: `link` is the station's number, and forward is from the user to the switch.

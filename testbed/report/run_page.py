@@ -29,6 +29,7 @@ ENERGY_COLOURS = {
 }
 LEDGER_COLOURS = {"predicted": "var(--radio)", "delivered": "var(--local)", "wire": "var(--peer)"}
 SHORTEST_LATENCY = 1e-6
+UNSHAPED_NOTE = "A request that crosses no shaped link, such as a local hit, times only this machine."
 HIT_NOTE = "A hit takes no byte from the origin, and a local hit none from a peer either."
 
 
@@ -195,6 +196,8 @@ def _latency(result: RunResult) -> Markup:
     across = logarithmic_axis("latency", low, high, lambda value: quantity(value, "s", 1))
     up = linear_axis("share of requests", 0, 1, lambda share: percent(share, 0))
     note = "The share of requests answered within each time, for the scaled items that the lab sent."
+    if any(map(run_tables.unshaped_share, result["schemes"].values())):
+        note += f" {UNSHAPED_NOTE}"
     if hidden:
         note += f" Left out, because {why} their latencies: {findings.joined(hidden)}."
     if any(latency["measures_machine"] is None for latency in latencies.values()):

@@ -12,7 +12,7 @@ from testbed.report.axes import Axis, axis_of_values, linear_axis
 from testbed.report.charts import Series, line_chart
 from testbed.report.curves import FIGURES, PARTS, figure_series, mean_series
 from testbed.report.markup import Markup, banner, card, div, listing, page, table, tabs, tag
-from testbed.report.run_page import run_sections
+from testbed.report.run_page import UNSHAPED_NOTE, run_sections
 from testbed.results.files import Document
 from testbed.results.stored import upgraded
 
@@ -105,7 +105,8 @@ def _sweep_charts(sweep: Document, cells: Sequence[Document]) -> Markup:
             series = [_within(line, *_possible(metric)) for line in series]
             up = _value_axis(column.title, series, _share if column.written is percent else column.written)
             chart = line_chart(series if numeric else _side_by_side(series), across, up, joined=numeric)
-            cards.append(card(column.title, INTERVALS, chart))
+            note = f"{INTERVALS} {UNSHAPED_NOTE}" if metric.startswith("latency") else INTERVALS
+            cards.append(card(column.title, note, chart))
     return div("pair", cards)
 
 

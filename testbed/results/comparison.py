@@ -15,6 +15,10 @@ from testbed.schemes.policies import lru
 DEFAULT_BASELINE = lru.SCHEME.name  # the `saving` keys always count against it
 # A smaller lead in energy is a tie: the lab checks its counters to this share, and solvers stop within it.
 LEAST_LEAD = 0.01
+SEEN_WARNING = (
+    "a placement solved for this trace has seen the very requests that are measured, so its figures are a "
+    'best case; set workload.train, to "50%" say, to solve on the start of the trace and measure the rest'
+)
 UNLIKE_WARNING = (
     "the schemes failed different requests, and a failed request costs less, so their totals do not compare: "
     "savings, the winner and a sweep's means leave them out"

@@ -51,11 +51,12 @@ class RequestTotals:
 
     @cached_property
     def byte_hops(self) -> Floats:
-        """Along the paths of the intact network."""
-        return self.byte_hops_of(self.transfers)
+        measurement = self.outcome.measurement
+        return self.byte_hops_of(self.transfers, 0.0 if measurement is None else measurement.detours)
 
-    def byte_hops_of(self, rows: Transfers) -> Floats:
-        return self._by_request(rows, rows.sizes * self.instance.network.hops[rows.targets, rows.sources])
+    def byte_hops_of(self, rows: Transfers, detours: Floats | float = 0.0) -> Floats:
+        hops = self.instance.network.hops[rows.targets, rows.sources]
+        return self._by_request(rows, rows.sizes * hops + detours)
 
     def reward(self) -> float | None:
         """Each request earns its sources' rewards, in proportion to their bytes. A failed one earns none."""

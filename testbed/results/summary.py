@@ -31,7 +31,7 @@ def describe_totals(totals: RequestTotals) -> SchemeResult:
     traffic = _traffic(instance, totals.transfers)
     delivered = predicted = _byte_hops(instance, traffic)
     if measurement is not None:
-        delivered += plain(measurement.detour_byte_hops)
+        delivered += plain(float(np.sum(measurement.detours)))
         predicted = _byte_hops(instance, _traffic(instance, outcome.predicted))
     loads, served = network.link_loads(traffic), _served(totals)
     shares = served.sum(axis=0) / max(served.sum(), 1e-300)

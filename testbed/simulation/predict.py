@@ -41,10 +41,10 @@ def load_kernels(plan: Plan) -> None:
 
 
 def _placed_transfers(problem: Problem, placement: Placement, chunks: int, requests: Requests) -> Transfers:
-    """Each pair of a station and an item that it asks for has a recipe: the shares that serve it."""
+    """Each pair of a station and an item that it asks for has a share list: the shares that serve it."""
     held = np.rint(placement.stored * chunks)
     items, starts = grouped(requests.stations, requests.items, len(problem.stations))
-    recipes = np.empty(len(requests), np.int64)
+    share_lists = np.empty(len(requests), np.int64)
     sources, sizes, lengths, known, rows = [], [], [np.zeros(1, np.int64)], 0, 0
     for station, (start, end) in enumerate(pairwise(starts)):
         shares = station_shares(problem, held, station, chunks, collaborative=placement.collaborative)
@@ -54,12 +54,17 @@ def _placed_transfers(problem: Problem, placement: Placement, chunks: int, reque
         sources.append(shares.sources[wanted])
         sizes.append(shares.parts[wanted] * problem.sizes[shares.items[wanted]] / chunks)
         lengths.append(np.bincount(shares.items[wanted], minlength=len(asked))[asked > 0])
-        recipes[start:end] = (known + np.cumsum(asked > 0) - 1)[items[start:end]]
+        share_lists[start:end] = (known + np.cumsum(asked > 0) - 1)[items[start:end]]
         known += len(lengths[-1])
         rows += int(asked[shares.items].sum())
     columns = _empty_columns(rows)
-    recipes, firsts = ungrouped(requests.stations, recipes, starts), np.cumsum(np.concatenate(lengths))
-    fill_placed(requests.stations, recipes, firsts, np.concatenate(sources), np.concatenate(sizes), columns)
+    share_lists, firsts = (
+        ungrouped(requests.stations, share_lists, starts),
+        np.cumsum(np.concatenate(lengths)),
+    )
+    fill_placed(
+        requests.stations, share_lists, firsts, np.concatenate(sources), np.concatenate(sizes), columns
+    )
     return Transfers(*columns)
 
 

@@ -37,12 +37,12 @@ def ungrouped(stations: Indices, values: NDArray, starts: Ints) -> NDArray:
 
 @njit(cache=True, nogil=True)
 def fill_placed(
-    stations: Indices, recipes: Ints, starts: Ints, sources: Indices, sizes: Floats, out: Columns
+    stations: Indices, share_lists: Ints, starts: Ints, sources: Indices, sizes: Floats, out: Columns
 ) -> None:
-    """A request with recipe r takes the shares from starts[r] up to starts[r + 1]."""
+    """A request with share list r takes the shares from starts[r] up to starts[r + 1]."""
     row = 0
     for request in range(len(stations)):
-        for share in range(starts[recipes[request]], starts[recipes[request] + 1]):
+        for share in range(starts[share_lists[request]], starts[share_lists[request] + 1]):
             out[0][row], out[1][row], out[2][row], out[3][row] = (
                 request,
                 sources[share],

@@ -17,7 +17,7 @@ BIG = 4
 @pytest.fixture
 def cache(servers):
     cache, _ = servers(10**6, timeout=2.0)
-    cache.admin("fill", holdings=[[1], [BIG]])
+    cache.admin("fill", entries=[[1], [BIG]])
     return cache
 
 
@@ -222,11 +222,11 @@ def test_nothing_is_served_after_a_refusal(cache):
 
 def test_a_cache_refuses_to_exceed_its_capacity(servers):
     cache, _ = servers(2000)
-    assert cache.post("fill", holdings=[[1], [2]]).ok
-    refusal = cache.post("fill", holdings=[[0]])
+    assert cache.post("fill", entries=[[1], [2]]).ok
+    refusal = cache.post("fill", entries=[[0]])
     assert refusal.status_code == 507 and "2000 of 2000 bytes" in refusal.text
     cache.admin("evict", items=[1])
-    cache.admin("fill", holdings=[[0]])
+    cache.admin("fill", entries=[[0]])
     assert cache.admin("store") | {"chunks": None} == {
         "capacity": 2000,
         "used": 1001,

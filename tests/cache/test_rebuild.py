@@ -23,9 +23,9 @@ def arrange(servers, code="raptorq", works=True):
     first = first_id(code, works)
     shares = [(home, first, 3, 3), (near, first + 3, 5, 5), (far, first + 20, 8, 0)]
     for server, start, held, _ in shares:
-        server.admin("fill", holdings=[[ITEM, start, held]])
-    recipe = [[server.number, server.host, *rest] for server, *rest in [*shares, (origin, 0, CHUNKS, 0)]]
-    home.admin("recipes", recipes={ITEM: recipe}, replace=True)
+        server.admin("fill", entries=[[ITEM, start, held]])
+    share_list = [[server.number, server.host, *rest] for server, *rest in [*shares, (origin, 0, CHUNKS, 0)]]
+    home.admin("share_lists", share_lists={ITEM: share_list}, replace=True)
     origin.admin("rows")
     return started
 
@@ -81,10 +81,10 @@ def test_missing_shares_come_from_the_next_holder_then_the_origin_and_never_as_w
 
 def test_chunks_cut_from_a_corrupt_whole_copy_are_caught_by_the_digest(servers):
     home, peer, _ = servers(10**6, 10**6)
-    home.admin("fill", holdings=[[ITEM, CHUNKS, 3]])
-    peer.admin("fill", holdings=[[ITEM]])
-    recipe = [[0, home.host, CHUNKS, 3, 3], [1, peer.host, 0, CHUNKS, 5]]
-    home.admin("recipes", recipes={ITEM: recipe}, replace=True)
+    home.admin("fill", entries=[[ITEM, CHUNKS, 3]])
+    peer.admin("fill", entries=[[ITEM]])
+    share_list = [[0, home.host, CHUNKS, 3, 3], [1, peer.host, 0, CHUNKS, 5]]
+    home.admin("share_lists", share_lists={ITEM: share_list}, replace=True)
     spoil(peer, 50)
     assert home.get(ITEM).content == BODY
     assert "does not match its digest" in home.admin("totals")["faults"][0]["cause"]

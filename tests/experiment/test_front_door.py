@@ -288,3 +288,16 @@ def test_all_labs_of_a_sweep_share_one_scale():
     points = [cc.load(folder).to_dict() for folder in (swept.folder / "points").iterdir()]
     assert [point["schemes"]["lru"]["scale"] for point in points] == [0.01, 0.01]
     assert "Median latency" not in (swept.folder / "report.html").read_text()
+
+
+def test_a_sweeps_scale_suits_its_smallest_items_and_is_warned_of_beside_bandwidth():
+    from testbed.experiment.scale import common_scale
+    from testbed.model.progress import Progress, WarningRecorder
+    from testbed.scenario.load import load_scenario
+
+    shaped = {"topology.bandwidth": "1 Mbit/s"}
+    scenarios = [
+        load_scenario(None, [SMALL, shaped, {"workload.item_size": size}]) for size in ("200 kB", "1 GB")
+    ]
+    heard = WarningRecorder(Progress())
+    assert common_scale(scenarios, None, heard) == 0.1 and "automatic scale of 0.1" in heard.warnings[0]

@@ -93,3 +93,11 @@ def test_latency_is_shown_only_where_the_links_set_it(of_machine):
     result = result_of(INSTANCE, measured(INSTANCE, MINE, latency_measures_machine=of_machine))
     assert result["schemes"]["mine"]["latency"]["p50"] == pytest.approx(0.051)
     assert ("51.0 ms" in run_text(result)) == ("share of requests answered" in run_page(result)) != of_machine
+
+
+def test_a_median_among_requests_that_crossed_no_shaped_link_is_not_shown():
+    details = {"pacing": {"shaped_share": 0.3}}
+    text = run_text(
+        result_of(INSTANCE, measured(INSTANCE, MINE, latency_measures_machine=False, details=details))
+    )
+    assert "100 ms" in text and "51.0 ms" not in text

@@ -84,3 +84,8 @@ def test_the_timeline_is_a_plain_count_over_each_window(count, seed, scheme):
         asked = sum(sizes[pairs[number][1]] for number in numbers)
         assert timeline["hit_ratio"][window] == pytest.approx(1 - len(missed.intersection(numbers)) / length)
         assert timeline["mean_hops"][window] == pytest.approx(sum(costs[first : first + length]) / asked)
+
+
+def test_a_detour_round_a_dead_link_is_in_the_timeline_too():
+    scheme = describe_outcome(INSTANCE, measured(INSTANCE, MINE, detours=np.array([0.0, 3000, 0])))
+    assert scheme["mean_hops"] == scheme["timeline"]["mean_hops"][0] == 26 / 4

@@ -121,7 +121,8 @@ class Deployment:
     ) -> None:
         servers = self._lab.servers
         self._lab.for_each(
-            stations, lambda k: servers[k].ask("recipes", recipes=redirects[k].share_lists, replace=replace)
+            stations,
+            lambda k: servers[k].ask("share_lists", share_lists=redirects[k].share_lists, replace=replace),
         )
 
     def _evict(self, cells: np.ndarray) -> None:
@@ -144,7 +145,7 @@ class Deployment:
         def fill(station: int) -> None:
             for start in range(0, len(entries[station]), _BATCH):
                 lab.servers[station].ask(
-                    "fill", bounded=False, holdings=entries[station][start : start + _BATCH]
+                    "fill", bounded=False, entries=entries[station][start : start + _BATCH]
                 )
                 lab.progress.update(task, min(total, next(done)), total)
 

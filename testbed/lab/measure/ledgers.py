@@ -34,7 +34,7 @@ class TrafficAccount:
     moved_bytes: float  # the true-size bytes that filled caches
     moved_byte_hops: float
     extra_chunks: int
-    detour_byte_hops: float
+    detours: Floats  # for each row of `delivered`: the byte-hops that paths round dead links added
 
 
 def account_traffic(instance: Instance, network: Network, sizes: Ints, reading: Reading) -> TrafficAccount:
@@ -74,11 +74,11 @@ def account_traffic(instance: Instance, network: Network, sizes: Ints, reading: 
         true_bytes[order],
     )
     moved = by_pair(np.where(np.isin(kind, (Kind.FILL, Kind.FILL_SHARE)), true_bytes, 0))[:-1]
-    detours = np.where(network.hops < UNREACHABLE, network.hops - instance.network.hops, 0)
-    detour = float((delivered.traffic(count - 1) * detours).sum())
+    longer = np.where(network.hops < UNREACHABLE, network.hops - instance.network.hops, 0)
+    detours = delivered.sizes * longer[delivered.targets, delivered.sources]
     extra_chunks = int(chunks[kind[chunked] == Kind.EXTRA].sum())
     moved_byte_hops = float((moved * instance.network.hops).sum())
-    return TrafficAccount(delivered, links, float(moved.sum()), moved_byte_hops, extra_chunks, detour)
+    return TrafficAccount(delivered, links, float(moved.sum()), moved_byte_hops, extra_chunks, detours)
 
 
 def combined(accounts: Sequence[TrafficAccount]) -> TrafficAccount:
@@ -88,7 +88,7 @@ def combined(accounts: Sequence[TrafficAccount]) -> TrafficAccount:
         sum(each.moved_bytes for each in accounts),
         sum(each.moved_byte_hops for each in accounts),
         sum(each.extra_chunks for each in accounts),
-        sum(each.detour_byte_hops for each in accounts),
+        np.concatenate([each.detours for each in accounts]),
     )
 
 

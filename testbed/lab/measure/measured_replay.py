@@ -218,7 +218,7 @@ class MeasuredReplay:
             problems=self._validator.problems,
             warnings=self._all_warnings(phases, account, pacing["cause"]),
             details=details,
-            detour_byte_hops=account.detour_byte_hops,
+            detours=account.detours,
             moved_byte_hops=account.moved_byte_hops,
             stranded=self._validator.stranded,
             radio_links=ledgers.link_ledgers(radio),

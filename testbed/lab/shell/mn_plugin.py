@@ -45,6 +45,8 @@ class CellularTopo(Topo):
                 backhaul = read_topology(Path(str(file or size)))
         except (CellcacheError, OSError) as error:
             raise SystemExit(f"cellcache: {error}") from None
+        for note in backhaul.notes:
+            warn(f"*** {note}\n")
         ends = [end for link in backhaul.links for end in (link.source, link.target)]
         gateway = max(backhaul.nodes, key=ends.count)
         names = wiring.lay_out(self, backhaul, backhaul.stations or backhaul.nodes, gateway, _conditions)
