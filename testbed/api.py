@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
+import logging
 from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +22,9 @@ from testbed.placement.solve import Interrupted
 from testbed.placement.verify import priced
 from testbed.schemes.registry import built_in, find_placement_scheme
 from testbed.schemes.static import PlacementScheme
+
+if TYPE_CHECKING:
+    from testbed.scenario.load import Overrides
 
 __all__ = [
     "SCHEMES",
@@ -71,15 +75,26 @@ def make_problem(
     return problem
 
 
-def load_problem(scenario: str | PathLike[str] | None = None, overrides: Sequence[str] = ()) -> Problem:
-    """The problem of a scenario file (default: the paper's). `overrides` are as for `--set`."""
+def load_problem(
+    scenario: str | PathLike[str] | None = None,
+    overrides: Overrides = (),
+    *,
+    topology: Any = None,
+    requests: Any = None,
+) -> Problem:
+    """The problem of a scenario file (default: the paper's). The other arguments are those of `simulate`."""
     from testbed.scenario.build import build_instance
-    from testbed.scenario.load import load_scenario
+    from testbed.scenario.load import load_scenario, with_arguments
 
     heard = WarningRecorder(Progress())
-    instance = build_instance(load_scenario(None if scenario is None else Path(scenario), overrides), heard)
+    instance = build_instance(
+        load_scenario(
+            None if scenario is None else Path(scenario), with_arguments(overrides, topology, requests)
+        ),
+        heard,
+    )
     for line in heard.warnings:  # a Problem has no place for them
-        warnings.warn(line, stacklevel=2)
+        logging.getLogger("cellcache").warning(line)
     return instance.problem
 
 

@@ -10,11 +10,12 @@ import sys
 import sysconfig
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from typing import Any
 
 from testbed.errors import InputError
 
+OUR_PACKAGES = ("cellcache", "testbed", "topologies", "controller")
 # Frames in these places are on the way to the user's code, and no part of it.
 _NOT_THEIRS = (os.path.dirname(__file__) + os.sep, "<frozen")
 # cloudpickle marks each class that it carries whole with a random UUID.
@@ -53,13 +54,33 @@ def fingerprint(value: object) -> str:
 
 
 def _pickled(value: object) -> bytes:
+    """The user's own modules travel as they are now, since a script may have set a parameter in one.
+
+    If one holds something that cannot be pickled, the other process imports them from their files instead.
+    """
     import cloudpickle
 
+    registered = cloudpickle.list_registry_pickle_by_value()
+    own = [module for name, module in list(sys.modules.items()) if name not in registered and _is_own(module)]
+    with suppress(Exception), ExitStack() as by_value:
+        for module in own:
+            cloudpickle.register_pickle_by_value(module)
+            by_value.callback(cloudpickle.unregister_pickle_by_value, module)
+        return cloudpickle.dumps(value)
     try:
         return cloudpickle.dumps(value)
     except Exception as error:
         name = getattr(value, "__name__", type(value).__name__)
         raise InputError(f"the scheme {name!r} cannot be sent to another process: {error}") from None
+
+
+def _is_own(module: object) -> bool:
+    """Whether the user wrote it, as opposed to installing it."""
+    name, file = (getattr(module, "__dict__", {}).get(key) for key in ("__name__", "__file__"))
+    if not (isinstance(name, str) and isinstance(file, str) and sys.modules.get(name) is module):
+        return False
+    is_ours = name.partition(".")[0] in OUR_PACKAGES
+    return file.endswith(".py") and not is_ours and "-packages" not in file and _is_theirs(file)
 
 
 def unpack(packed: bytes) -> Any:

@@ -40,8 +40,8 @@ def execute(arguments: argparse.Namespace) -> int:
         instance = options.load_instance(arguments, progress)
         check_machine(instance, progress)
         (scheme,) = choose_schemes(
-            [(None, arguments.placement or arguments.scheme)], instance.problem, progress=progress
-        )
+            [(None, arguments.placement or arguments.scheme)], None, instance.problem, progress
+        ).schemes
         plan = lab_plan(instance, scheme, progress)
 
         def planner(name: str) -> Plan:

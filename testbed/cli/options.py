@@ -43,7 +43,9 @@ def add_schemes(parser: argparse.ArgumentParser) -> None:
         help="a placement file; repeatable",
     )
     parser.add_argument(
-        "--baseline", metavar="S", help="count savings against this scheme, and run it too (default: lru)"
+        "--baseline",
+        metavar="S",
+        help="count savings against this scheme, and run it too (default: lru, if it runs)",
     )
 
 

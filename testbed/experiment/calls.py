@@ -12,7 +12,7 @@ from typing import Any
 
 from testbed.errors import InputError, explained, quoted
 from testbed.experiment.compare import Comparison
-from testbed.experiment.plans import Choices, listed_choices
+from testbed.experiment.plans import Choice, Choices, listed_choices
 from testbed.experiment.result import Result, Unsaved
 from testbed.experiment.sweep_result import SweepResult
 from testbed.model.outcome import Outcome
@@ -24,7 +24,7 @@ from testbed.results.files import read_json
 from testbed.results.folder import ResultsFolder
 from testbed.results.request_totals import RequestTotals
 from testbed.results.stored import find_document, reading_stored
-from testbed.scenario.load import Overrides, load_scenario
+from testbed.scenario.load import Overrides, load_scenario, with_arguments
 
 File = str | PathLike[str]
 
@@ -36,7 +36,7 @@ def simulate(
     *,
     topology: Any = None,
     requests: Any = None,
-    baseline: str | None = None,
+    baseline: Choice | None = None,
     out: File | bool | None = None,
     progress: bool = False,
 ) -> Result:
@@ -48,11 +48,11 @@ def simulate(
     topology: a networkx graph or a topology file.
     requests: a DataFrame, a dict of arrays, or a trace file. The columns are item and size, and
         optionally station or client, and time.
-    baseline: the name of the scheme that savings are counted against. It is run if it is not in `schemes`.
+    baseline: the scheme that savings are counted against, or its name. It joins `schemes` if need be.
     out: a new or empty folder to write as the schemes finish, or True for a new one in results/.
     progress: whether to show progress and warnings on standard error.
     """
-    overrides = _overrides(settings, topology, requests)
+    overrides = with_arguments(settings, topology, requests)
     return _compare(scenario, schemes, overrides, baseline, out, progress, emulated=False)
 
 
@@ -63,7 +63,7 @@ def run(
     *,
     topology: Any = None,
     requests: Any = None,
-    baseline: str | None = None,
+    baseline: Choice | None = None,
     out: File | bool | None = None,
     progress: bool = False,
 ) -> Result:
@@ -71,7 +71,7 @@ def run(
     from testbed.bootstrap.machine import require_root
 
     require_root()  # before a large trace is read
-    overrides = _overrides(settings, topology, requests)
+    overrides = with_arguments(settings, topology, requests)
     return _compare(scenario, schemes, overrides, baseline, out, progress, emulated=True)
 
 
@@ -84,7 +84,7 @@ def sweep(
     seeds: int = 5,
     topology: Any = None,
     requests: Any = None,
-    baseline: str | None = None,
+    baseline: Choice | None = None,
     emulate: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -106,7 +106,7 @@ def sweep(
         if isinstance(count, bool) or not hasattr(count, "__index__") or count < 1:
             raise InputError(f"{name} must be a whole number above 0, not {quoted(count)}")
     cells = grid(
-        _path(scenario), _overrides(settings, topology, requests), parse_variations(vary), int(seeds)
+        _path(scenario), with_arguments(settings, topology, requests), parse_variations(vary), int(seeds)
     )
     with (
         _shown(progress) as shown,
@@ -135,7 +135,7 @@ def _compare(
     scenario: File | None,
     schemes: Choices,
     overrides: Overrides,
-    baseline: str | None,
+    baseline: Choice | None,
     out: File | bool | None,
     progress: bool,
     emulated: bool,
@@ -193,13 +193,6 @@ def _in_memory(comparison: Comparison) -> Result:
         if lab_folder:
             shutil.rmtree(lab_folder, ignore_errors=True)
     return Result(comparison.result, Unsaved(comparison.instance, outcomes, lab_files))
-
-
-def _overrides(settings: Overrides | None, topology: Any, requests: Any) -> Overrides:
-    """`settings` go last, so that they can refine the inputs, as workload.train does."""
-    inputs = {"topology.file": topology, "workload.trace": requests}
-    changes = [settings] if isinstance(settings, Mapping | str) else settings or ()
-    return [{key: value for key, value in inputs.items() if value is not None}, *changes]
 
 
 def _path(scenario: File | None) -> Path | None:

@@ -15,16 +15,16 @@ import testbed
 from testbed.errors import InputError
 from testbed.experiment.digests import file_digest
 from testbed.results.files import FORMAT, read_json, write_json
+from testbed.users_code import OUR_PACKAGES
 
 _ROOT = Path(testbed.__file__).parent.parent
-_OUR_PACKAGES = ("testbed", "topologies", "controller")
 CHANGED = "changed while the sweep ran"
 
 
 @cache
 def own_code_digest() -> str:
     """Of all cellcache's source, since a lab runs much of it in further processes."""
-    files = sorted(path for package in _OUR_PACKAGES for path in (_ROOT / package).rglob("*.py"))
+    files = sorted(path for package in OUR_PACKAGES for path in (_ROOT / package).rglob("*.py"))
     return hashlib.sha256("".join(map(file_digest, files)).encode()).hexdigest()
 
 
@@ -37,7 +37,7 @@ def loaded_files(search_path: Sequence[str]) -> set[str]:
     standard, names = sysconfig.get_path("stdlib"), set()
     for name, module in list(sys.modules.items()):
         file = getattr(module, "__dict__", {}).get("__file__")
-        if not isinstance(file, str) or name.partition(".")[0] in _OUR_PACKAGES:
+        if not isinstance(file, str) or name.partition(".")[0] in OUR_PACKAGES:
             continue
         if not file.startswith(standard) or "-packages" in file:
             path = Path(file).absolute()

@@ -8,12 +8,12 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from testbed.experiment.plans import NamedChoice, choose_schemes, lab_plan
+from testbed.experiment.plans import Choice, NamedChoice, choose_schemes, lab_plan
 from testbed.model.instance import Instance
 from testbed.model.outcome import Outcome
 from testbed.model.progress import Progress, WarningRecorder
 from testbed.model.settings import Scenario
-from testbed.results.comparison import DEFAULT_BASELINE, SEEN_WARNING
+from testbed.results.comparison import SEEN_WARNING
 from testbed.results.record import add_scheme, new_result
 from testbed.results.request_totals import RequestTotals
 from testbed.scenario.build import build_instance
@@ -29,14 +29,14 @@ class Comparison:
         self,
         scenario: Scenario,
         choices: Sequence[NamedChoice],
-        baseline: str | None,
+        baseline: Choice | None,
         emulated: bool,
         progress: Progress,
     ) -> None:
         self.progress = recorder = WarningRecorder(progress)
         self.instance = instance = build_instance(scenario, recorder)
-        self._schemes = choose_schemes(choices, instance.problem, baseline, recorder)
-        used = list(self._schemes)
+        self._chosen = choose_schemes(choices, baseline, instance.problem, recorder)
+        used = list(self._chosen.schemes)
         if emulated:
             from testbed.lab.preflight import check_machine
 
@@ -46,16 +46,16 @@ class Comparison:
             recorder.warn("the simulator ignores the scenario's events; `cellcache run` carries them out")
         if instance.workload.rates_count_measured_requests and any(each.knows_demand for each in used):
             recorder.warn(SEEN_WARNING)
-        self.result = new_result(instance, emulated, baseline or DEFAULT_BASELINE)
+        self.result = new_result(instance, emulated, self._chosen.baseline)
         self.result["warnings"] = recorder.warnings
 
     def run(self, lab_folder: Path | None, keep: Callable[[RequestTotals], object]) -> None:
         """Adds each scheme to `result`, then hands it to `keep`. A lab writes its logs to `lab_folder`."""
         with self._runner(lab_folder) as run_scheme:
-            for scheme in self._schemes:
+            for scheme in self._chosen.schemes:
                 outcome = run_scheme(scheme)
                 self.progress.update(f"{scheme.name}: recording results", 0, None)
-                add_scheme(self.result, totals := RequestTotals(self.instance, outcome))
+                add_scheme(self.result, totals := RequestTotals(self.instance, outcome), self._chosen.lru)
                 keep(totals)
         self.result["complete"] = True
 

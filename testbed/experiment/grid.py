@@ -50,7 +50,9 @@ def parse_variations(variations: Mapping[str, Iterable[Any]] | Iterable[str]) ->
     varied: dict[str, list[Variant]] = {}
     for key, variants, place in found:
         if key == "seed":
-            raise InputError("give the number of seeds with --seeds, and the first as the key `seed`", place)
+            raise InputError(
+                "give the number of seeds with --seeds or seeds=, and the first as the key seed", place
+            )
         if key in varied:
             raise InputError("this key is varied twice; give all its values at once", place)
         varied[key] = variants
@@ -93,10 +95,13 @@ def _from_python(written: str, values: Iterable[Any]) -> tuple[str, list[Variant
 
 
 def _text(value: object, number: int) -> str:
-    """A graph or a table has no short text of its own, so it is known by its place in the list."""
+    """A graph or a table has no short text, so it is known by its name or its place in the list."""
+    if isinstance(value, float):
+        return f"{value:,.6g}" if abs(value) < 1e6 else f"{value:,.0f}"
     if isinstance(value, str | PathLike | Number | list | tuple | dict | None) and len(str(value)) <= 200:
         return str(value)
-    return f"{type(value).__name__} {number}"
+    name = getattr(value, "graph", {}).get("name") if hasattr(value, "adj") else None
+    return f"{name or type(value).__name__} ({number})"
 
 
 def _key(written: str) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from testbed.errors import InputError, listed, located, quoted
@@ -13,10 +13,11 @@ from testbed.model.instance import Instance
 from testbed.model.plan import OnlinePlan, Plan
 from testbed.model.problem import Problem
 from testbed.model.progress import Progress
+from testbed.results.comparison import DEFAULT_BASELINE
+from testbed.schemes.given import GivenPlacement
 from testbed.schemes.online import OnlineScheme
 from testbed.schemes.registry import SchemeLike, built_in, find_scheme
 from testbed.schemes.scheme import Scheme
-from testbed.schemes.static import GivenPlacement
 from testbed.users_code import pack
 
 DEFAULT_SCHEMES = ("lru", "local", "ip", "fptas", "coded")
@@ -55,44 +56,76 @@ def listed_choices(choices: Choices) -> list[NamedChoice]:
     else:
         pairs = [] if choices is None else [(None, choices)]  # type: ignore[list-item]
     # The same name, file or object twice is one scheme.
-    once = {
-        (name, given if isinstance(given, str | Path) else id(given)): (name, given) for name, given in pairs
-    }
+    once = {(name, _identity(given)): (name, given) for name, given in pairs}
     return list(once.values()) or [(None, name) for name in DEFAULT_SCHEMES]
+
+
+@dataclass(frozen=True)
+class Selection:
+    schemes: list[Scheme]
+    baseline: str  # its name in the results
+    lru: str  # the name that the built-in LRU has in the results, since the `saving` keys count against it
 
 
 def choose_schemes(
     choices: Sequence[NamedChoice],
-    problem: Problem,
-    baseline: str | None = None,
+    baseline: Choice | None = None,
+    problem: Problem | None = None,
     progress: Progress | None = None,
+) -> Selection:
+    """Checks every name and placement now, so that a slip in the last does not wait for the others to run.
+
+    `problem` may be left out if no choice is a file. A baseline that is not among the choices joins them.
+    """
+    schemes = _named_schemes(choices, problem, progress)
+
+    def name_of(wanted: Choice) -> str | None:
+        if isinstance(wanted, str) and wanted in [scheme.name for scheme in schemes]:
+            return wanted
+        pairs = zip(schemes, choices, strict=True)
+        return next(
+            (scheme.name for scheme, (_, given) in pairs if _identity(given) == _identity(wanted)), None
+        )
+
+    if baseline is not None and name_of(baseline) is None:
+        if isinstance(baseline, str):
+            with located(None, what=f"the baseline is none of {listed(scheme.name for scheme in schemes)}"):
+                find_scheme(baseline)
+        return choose_schemes([*choices, (None, baseline)], baseline, problem, progress)
+    lru = name_of(DEFAULT_BASELINE) or DEFAULT_BASELINE
+    return Selection(schemes, lru if baseline is None else str(name_of(baseline)), lru)
+
+
+def _named_schemes(
+    choices: Sequence[NamedChoice], problem: Problem | None, progress: Progress | None
 ) -> list[Scheme]:
-    """Checks every name and placement now, so that a slip in the last does not wait for the others to run."""
-    # Names that the user spelled out stay as they are; those of files, functions and classes make way.
+    """Names that the user spelled out stay as they are; those of files, functions and classes make way."""
     spelled = [name or (given if isinstance(given, str) else None) for name, given in choices]
-    taken = set(filter(None, spelled))
-    taken |= {
-        name for name, ours in built_in().items() if ours.released_first and isinstance(ours, OnlineScheme)
-    }
-    schemes = []
+    taken, schemes = set(filter(None, spelled)), []
     for name, (_, given) in zip(spelled, choices, strict=True):
-        scheme = find_scheme(read_placement(given, problem, progress) if isinstance(given, Path) else given)
-        if isinstance(scheme, GivenPlacement) and not isinstance(given, Path):
-            scheme.solve(problem)
+        if isinstance(given, Path):
+            assert problem is not None
+            scheme = find_scheme(read_placement(given, problem, progress))
+        else:
+            scheme = find_scheme(given)
+            if isinstance(scheme, GivenPlacement) and problem is not None:
+                scheme.solve(problem)
         if name is None:
             suffix = "file" if isinstance(given, Path) else "own"
             further = (f"{scheme.name} ({suffix} {copy})" for copy in itertools.count(2))
             names = itertools.chain([scheme.name, f"{scheme.name} ({suffix})"], further)
-            taken.add(name := next(each for each in names if each not in taken))
+            taken.add(name := next(n for n in names if n not in taken and not _is_reserved(n, scheme)))
         schemes.append(replace(scheme, name=name))
-    if baseline is not None and baseline not in [scheme.name for scheme in schemes]:
-        schemes.append(baseline_scheme(baseline, [scheme.name for scheme in schemes]))
     return schemes
 
 
-def baseline_scheme(name: str, chosen: Sequence[str]) -> Scheme:
-    """A baseline that is not among the `chosen` schemes, and so is run as well."""
-    if not isinstance(name, str):
-        raise InputError(f"the baseline is a scheme's name in the results, not {quoted(name)}")
-    with located(None, what=f"the baseline is none of {listed(chosen)}"):
-        return find_scheme(name)
+def _is_reserved(name: str, scheme: Scheme) -> bool:
+    """A user's scheme must not pass for ours, but a placement may bear its solver's name."""
+    ours = built_in().get(name)
+    if isinstance(scheme, GivenPlacement):
+        return isinstance(ours, OnlineScheme) and ours.released_first
+    return ours is not None
+
+
+def _identity(given: Choice) -> object:
+    return given if isinstance(given, str | Path) else id(given)

@@ -19,6 +19,7 @@ from testbed.inputs.topology.formats.topo_class import NAMED_CLASS
 from testbed.model.settings import Scenario
 from testbed.results.files import Document
 from testbed.scenario.load import scenario_toml
+from testbed.schemes.registry import find_scheme
 from testbed.users_code import fingerprint, pack, unpack
 
 
@@ -32,6 +33,8 @@ class PortableChoice:
 
     @classmethod
     def of(cls, name: str | None, given: object) -> PortableChoice:
+        if isinstance(given, str) and "__main__:" in given:  # no other process has that module
+            name, given = name or given, find_scheme(given)
         if isinstance(given, str | Path):
             return cls(name, given.absolute() if isinstance(given, Path) else given)
         return cls(name, pack(given), fingerprint(given))

@@ -7,34 +7,57 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from testbed.errors import InputError
 from testbed.experiment.grid import Cell
-from testbed.experiment.plans import NamedChoice, baseline_scheme
+from testbed.experiment.plans import Choice, NamedChoice, choose_schemes
 from testbed.experiment.point import Point, PortableChoice
 from testbed.experiment.pools import Pool
 from testbed.experiment.scale import common_scale, with_scale
 from testbed.experiment.study import Study
 from testbed.model.progress import Progress, WarningRecorder
 from testbed.report.publish import publish_sweep
-from testbed.results.comparison import DEFAULT_BASELINE
 from testbed.results.files import FORMAT, Document
 from testbed.results.intervals import summarise
 from testbed.scenario.given import write_given
-from testbed.schemes.registry import find_scheme
+from testbed.schemes.given import GivenPlacement
+from testbed.schemes.registry import built_in
+
+ONE_SEED_WARNING = (
+    "each seed draws other sizes and rankings, and a ready placement was made for only one of them; "
+    "give the scheme that made it, or use one seed"
+)
+SAME_SEEDS_WARNING = (
+    "every seed gave the same traffic, as with a trace that names its stations or clients, so the intervals "
+    "say nothing of its variability; one seed is enough"
+)
 
 
 def run_sweep(
     cells: Sequence[Cell],
     choices: Sequence[NamedChoice],
-    baseline: str | None,
+    baseline: Choice | None,
     emulated: bool,
     out: Path | None,
     pool: Pool,
     progress: Progress,
 ) -> tuple[Document, Path]:
-    _check(choices, baseline)
+    # A slip in a name is reported once and now. A placement file is read, and named, only when a point runs.
+    unfiled = [choice for choice in choices if not isinstance(choice[1], Path)]
+    has_files = len(unfiled) < len(choices)
+    if isinstance(baseline, Path):
+        raise InputError("give a placement file its name in `schemes`, and that name as the baseline")
+    may_be_a_file = has_files and isinstance(baseline, str) and baseline not in built_in()
+    chosen = choose_schemes(unfiled, None if may_be_a_file else baseline)
+    if baseline is not None and len(chosen.schemes) > len(unfiled) and not isinstance(baseline, str):
+        choices = [*choices, (None, baseline)]
+    named = None if baseline is None else str(baseline) if may_be_a_file else chosen.baseline
     schemes = tuple(PortableChoice.of(*choice) for choice in choices)
     reading = WarningRecorder(progress)
     scale = common_scale([cell.scenarios[0] for cell in cells], out, reading) if emulated else None
+    first = cells[0].scenarios[0].workload
+    is_fixed = has_files or any(isinstance(scheme, GivenPlacement) for scheme in chosen.schemes)
+    if is_fixed and len(cells[0].scenarios) > 1 and first.trace is None and first.demand is None:
+        reading.warn(ONE_SEED_WARNING)
     with tempfile.TemporaryDirectory(prefix="cellcache-") as temporary:
         points = []
         for note in cells[0].scenarios[0].notes:  # the points read a clean copy of the scenario file
@@ -45,7 +68,7 @@ def run_sweep(
                 write_given(cell.scenarios[0], Path(temporary, str(number)), reading), scale
             )
             seeded = (replace(scenario, seed=each.seed) for each in cell.scenarios)
-            points.append([Point(each, schemes, emulated, baseline) for each in seeded])
+            points.append([Point(each, schemes, emulated, named) for each in seeded])
         labelled = [
             (point, cell.label(point.scenario))
             for cell, row in zip(cells, points, strict=True)
@@ -57,7 +80,7 @@ def run_sweep(
             "format": FORMAT,
             "emulated": emulated,
             "scale": scale,
-            "baseline": baseline or DEFAULT_BASELINE,
+            "baseline": named or chosen.baseline,
         }
         document = study.run(
             pool,
@@ -66,22 +89,6 @@ def run_sweep(
             progress,
         )
     return document, study.path
-
-
-def _check(choices: Sequence[NamedChoice], baseline: str | None) -> None:
-    """A slip in a name is reported once and now, and not by every point."""
-    for _, given in choices:
-        if not isinstance(given, Path):
-            find_scheme(given)
-    names = [name or given for name, given in choices]
-    # Files and objects get their names only when a point runs.
-    spelled = [name for name in names if isinstance(name, str)]
-    if (
-        baseline is not None
-        and baseline not in spelled
-        and (len(spelled) == len(names) or not isinstance(baseline, str))
-    ):
-        baseline_scheme(baseline, spelled)
 
 
 def _describe(cells: Sequence[Cell], points: Sequence[Sequence[Point]], study: Study) -> Document:
@@ -93,11 +100,16 @@ def _describe(cells: Sequence[Cell], points: Sequence[Sequence[Point]], study: S
         for point in row
         if study.records[point.id].status == status
     ]
+    state = study.state()
+    described = [_describe_cell(cell, row, study) for cell, row in zip(cells, points, strict=True)]
+    traffic = [row for cell in described for row in cell["rows"] if row["metric"] == "predicted_byte_hops"]
+    if traffic and all(row["ci95_high"] == row["mean"] for row in traffic):
+        state["warnings"].append(SAME_SEEDS_WARNING)
     return {
-        **study.state(),
+        **state,
         "keys": list(cells[0].texts),
         "seeds": [scenario.seed for scenario in cells[0].scenarios],
-        "cells": [_describe_cell(cell, row, study) for cell, row in zip(cells, points, strict=True)],
+        "cells": described,
         "example": {**shown[0], "result": study.result(shown[0]["id"])} if shown else None,
     }
 

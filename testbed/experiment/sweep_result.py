@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from testbed.errors import CellcacheError
 from testbed.output import copy_files, write_files
 from testbed.report import notebook
 from testbed.report.table import study_text
@@ -37,7 +38,8 @@ class SweepResult:
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._document["warnings"])
+        """What may mislead, and why points failed or were left out."""
+        return [*self._document["warnings"], *self._document["problems"]]
 
     @property
     def folder(self) -> Path | None:
@@ -52,12 +54,14 @@ class SweepResult:
         """The rows of sweep.csv: a mean and its 95% interval for each setting, scheme and metric."""
         from testbed.results.frames import frame_of_rows
 
+        self._check_any_ran()
         return frame_of_rows(*study_tables.means(self._document))
 
     def points(self) -> DataFrame:
-        """A row for each setting, seed and scheme that ran, with the metrics of summary.csv."""
+        """A row for each setting, seed and scheme, with the metrics that enter the means."""
         from testbed.results.frames import frame_of_rows
 
+        self._check_any_ran()
         return frame_of_rows(*study_tables.point_metrics(self._document, self._point))
 
     def save(self, folder: str | PathLike[str]) -> Path:
@@ -74,6 +78,11 @@ class SweepResult:
 
     def _repr_html_(self) -> str:
         return notebook.study_view(self._document)
+
+    def _check_any_ran(self) -> None:
+        counts = self._document["counts"]
+        if counts["failed"] and not counts["valid"] + counts["invalid"]:
+            raise CellcacheError(f"every point of this sweep failed: {self._document['problems'][0]}")
 
     def _point(self, key: str) -> Document:
         name = f"points/{key}/result.json"

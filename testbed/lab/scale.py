@@ -25,15 +25,20 @@ def choose_scale(instance: Instance) -> float:
 
 
 def shared_scale(instances: Iterable[Instance]) -> float:
-    """The largest power of ten that keeps every run short, unless headers would then swamp one of them."""
-    short, clear = 1.0, 0.0
+    """The largest power of ten that keeps every run short, unless headers would then swamp one of them.
+
+    No run is made over ten times as long as it would be alone. One that is swamped for it says so itself.
+    """
+    short, clear, least_alone = 1.0, 0.0, 1.0
     for instance in instances:
         sizes = instance.workload.sizes.astype(np.float64)
         requested = sizes[instance.workload.requests.items]
         traffic = requested.sum() + np.minimum(instance.problem.capacities, sizes.sum()).sum()
-        short = min(short, 10.0 ** math.floor(math.log10(_TRAFFIC / max(traffic, 1.0))))
-        clear = max(clear, _least_clear_scale(instance) if len(requested) else 0.0)
-    return max(short, clear)
+        own_short = 10.0 ** min(0, math.floor(math.log10(_TRAFFIC / max(traffic, 1.0))))
+        own_clear = _least_clear_scale(instance) if len(requested) else 0.0
+        short, clear = min(short, own_short), max(clear, own_clear)
+        least_alone = min(least_alone, max(own_short, own_clear))
+    return min(max(short, clear), 10.0 ** round(math.log10(least_alone) + 1))
 
 
 def sent_sizes(sizes: Ints, scale: float) -> Ints:

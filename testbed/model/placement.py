@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from testbed.model.arrays import Floats
 
@@ -21,3 +21,6 @@ class Placement:
     reward: float | None = None
     reward_bound: float | None = None  # a proven upper bound on reward
     ratio: float | None = None  # the proven share of the best saving over empty caches
+    # The labels of the rows and columns of `stored`, by which it is matched to another problem.
+    stations: tuple[str, ...] | None = field(default=None, repr=False)
+    items: tuple[str, ...] | None = field(default=None, repr=False)

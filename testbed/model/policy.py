@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from random import Random
 from typing import Any
@@ -45,18 +46,18 @@ class Policy:
 class Eviction:
     """A policy class with all that is needed to run it, in this process or another."""
 
-    policy: type[Policy]
+    # The class or, once this has been pickled, its packed form. That is opened only where a cache starts,
+    # because opening it in the process that defined the class would overwrite the class's attributes.
+    policy: Callable[[int, Random], Policy] | bytes
     # "module:function" of a compiled twin of the class, which the simulator prefers.
     # It takes one cache's (items, sizes, capacity), and says which of the requests hit.
     kernel: str | None = None
     seed: int = 0
 
     def start(self, cache: int, capacity: int) -> Policy:
-        return self.policy(capacity, Random(f"{self.seed} {cache}"))
+        make = unpack(self.policy) if isinstance(self.policy, bytes) else self.policy
+        return make(capacity, Random(f"{self.seed} {cache}"))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (pack(self.policy), self.kernel, self.seed)
-
-
-def _unpickled(policy: bytes, kernel: str | None, seed: int) -> Eviction:
-    return Eviction(unpack(policy), kernel, seed)
+        packed = self.policy if isinstance(self.policy, bytes) else pack(self.policy)
+        return Eviction, (packed, self.kernel, self.seed)

@@ -69,6 +69,8 @@ def priced(
         float(byte_hops),
         collaborative=collaborative,
         reward=None if problem.rewards is None else float(reward),
+        stations=problem.stations,
+        items=problem.items,
     )
 
 

@@ -19,7 +19,7 @@ from testbed.report.markup import Markup, banner, card, div, listing, page, tabl
 from testbed.report.network_views import SOURCE_COLOURS
 from testbed.report.scheme_panels import scheme_tabs
 from testbed.report.timeline_charts import timeline_charts
-from testbed.results.comparison import leaders
+from testbed.results.comparison import leaders, reward_leaders
 from testbed.results.schema import RunResult
 
 ENERGY_COLOURS = {
@@ -80,7 +80,12 @@ def _headline(result: RunResult, best: list[str]) -> Markup | None:
         figures.append((percent(saving["backhaul"]), f"of backhaul energy saved against {baseline}{whose}"))
     else:
         figures.append((quantity(scheme["energy"]["backhaul_j"], "J"), f"spent on the backhaul{whose}"))
-    figures.append((percent(scheme["shares"]["origin"]), f"of {name}'s bytes came from the origin"))
+    if earners := reward_leaders(result):  # under rewards, that is what the solvers aim at
+        verb = "tie (within 1%) for" if len(earners) > 1 else "earned"
+        most = run_tables.reward_text(result["schemes"][earners[0]]["reward"])
+        figures.insert(0, (findings.joined(earners), f"{verb} the most reward: {most}"))
+    else:
+        figures.append((percent(scheme["shares"]["origin"]), f"of {name}'s bytes came from the origin"))
     return div(
         "figures",
         [

@@ -12,6 +12,7 @@ from testbed.report.markup import Markup, card, div
 from testbed.report.run_tables import events_of
 from testbed.results.schema import RunResult
 
+LEAST_REQUESTS = 10  # in a window; with fewer, a curve would be all noise
 CHARTS: dict[str, tuple[str, Callable[[float], str]]] = {
     "hit_ratio": ("Hit ratio over the replay", lambda share: percent(share).replace(".0%", "%")),
     "mean_hops": ("Hops a byte over the replay", "{:g}".format),
@@ -24,7 +25,7 @@ def timeline_charts(result: RunResult) -> Markup | None:
         name: each["timeline"] for name, each in result["schemes"].items() if each["timeline"]
     }
     windows: list[int] = next((timeline["requests"] for timeline in timelines.values()), [])
-    if len(windows) < 2:
+    if min(windows, default=0) < LEAST_REQUESTS:
         return None
     across = linear_axis("request", 0, sum(windows), "{:,.0f}".format, exact=True)
     marks: dict[float, list[str]] = {}

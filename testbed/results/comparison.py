@@ -40,10 +40,10 @@ def all_comparable(schemes: Mapping[str, SchemeResult]) -> bool:
     return all(comparable(valid[0], scheme) for scheme in valid)
 
 
-def add_savings(result: RunResult) -> None:
+def add_savings(result: RunResult, lru_name: str = DEFAULT_BASELINE) -> None:
     schemes = result["schemes"]
     for scheme in schemes.values():
-        scheme["saving"] = _saving(scheme, schemes.get(DEFAULT_BASELINE))
+        scheme["saving"] = _saving(scheme, schemes.get(lru_name))
         scheme["baseline_saving"] = _saving(scheme, schemes.get(result["baseline"]))
     if not all_comparable(schemes) and UNLIKE_WARNING not in result["warnings"]:
         result["warnings"].append(UNLIKE_WARNING)
@@ -61,6 +61,14 @@ def leaders(result: RunResult) -> list[str]:
         if valid[name]["energy_j"] - valid[ranked[0]]["energy_j"]
         <= _noise(result, valid[ranked[0]], valid[name])
     ]
+
+
+def reward_leaders(result: RunResult) -> list[str]:
+    """The scheme that earned the most, then those within 1% of it. Empty without rewards."""
+    schemes = result["schemes"].items()
+    rewards = {name: each["reward"] for name, each in schemes if each["valid"] and each["reward"] is not None}
+    ranked = sorted(rewards, key=lambda name: -rewards[name])
+    return [name for name in ranked if rewards[name] >= (1 - LEAST_LEAD) * rewards[ranked[0]]]
 
 
 def _saving(scheme: SchemeResult, baseline: SchemeResult | None) -> Saving | None:

@@ -62,7 +62,7 @@ def new_result(instance: Instance, emulated: bool, baseline: str = DEFAULT_BASEL
     }
 
 
-def add_scheme(result: RunResult, totals: RequestTotals) -> None:
+def add_scheme(result: RunResult, totals: RequestTotals, lru: str = DEFAULT_BASELINE) -> None:
     schemes, plan = result["schemes"], totals.outcome.plan
     stems: list[str] = []
     for name in (*schemes, plan.name):
@@ -72,7 +72,7 @@ def add_scheme(result: RunResult, totals: RequestTotals) -> None:
     if isinstance(plan, StaticPlan):
         scheme["files"]["placement"] = f"placements/{stems[-1]}.json"
     result["valid"] = result["valid"] and scheme["valid"]
-    add_savings(result)
+    add_savings(result, lru)
 
 
 def _versions(emulated: bool) -> dict[str, str]:

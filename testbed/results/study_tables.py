@@ -6,8 +6,9 @@ from collections.abc import Callable
 
 from testbed.errors import InputError
 from testbed.results.files import Document
+from testbed.results.metrics import METRICS, comparable_metrics
 from testbed.results.stored import upgraded
-from testbed.results.tables import SUMMARY_COLUMNS, Rows, summary_rows
+from testbed.results.tables import Rows
 
 STATISTICS = ("scheme", "metric", "n", "mean", "ci95_low", "ci95_high")
 
@@ -36,13 +37,14 @@ def point_statuses(sweep: Document) -> tuple[list[str], Rows]:
 
 
 def point_metrics(sweep: Document, read_point: Callable[[str], Document]) -> tuple[list[str], Rows]:
+    """What the means are made of, so an invalid scheme and totals that do not compare are left out."""
     if "cells" not in sweep:
         raise InputError("the paper's folder lists no points; load one of the folders in its points/")
     rows = [
-        [*cell["values"].values(), point["seed"], *row]
+        [*cell["values"].values(), point["seed"], name, *metrics.values()]
         for cell in sweep["cells"]
         for point in cell["points"]
         if point["status"] in ("valid", "invalid")
-        for row in summary_rows(upgraded(read_point(point["id"])))
+        for name, metrics in comparable_metrics(upgraded(read_point(point["id"]))).items()
     ]
-    return [*sweep["keys"], "seed", *SUMMARY_COLUMNS], rows
+    return [*sweep["keys"], "seed", "scheme", *METRICS], rows

@@ -10,8 +10,9 @@ from testbed.results.files import plain
 from testbed.results.request_totals import RequestTotals
 from testbed.results.schema import Timeline
 
-MOST_WINDOWS = 50
-LEAST_REQUESTS = 20  # in a window, unless the whole replay has fewer
+# Ties are judged over the windows, which takes some twenty of them, however short.
+LEAST_WINDOWS, MOST_WINDOWS = 20, 50
+USUAL_REQUESTS = 20  # the least in a window, where the replay is long enough
 
 
 def describe_timeline(totals: RequestTotals) -> Timeline | None:
@@ -19,7 +20,7 @@ def describe_timeline(totals: RequestTotals) -> Timeline | None:
     count = len(totals.sizes)
     if not count:
         return None
-    windows = min(max(count // LEAST_REQUESTS, 1), MOST_WINDOWS)
+    windows = min(max(count // USUAL_REQUESTS, LEAST_WINDOWS), MOST_WINDOWS, count)
     edges = np.arange(windows + 1) * count // windows
     requests = np.diff(edges)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -30,6 +30,27 @@ FORMAT = 1
 Overrides = Mapping[str, Any] | Sequence[str | Mapping[str, Any]]
 
 
+class Argument(dict[str, Any]):
+    """One key, set by a call's own argument. Errors name the argument, and no later override may undo it."""
+
+    def __init__(self, name: str, key: str, value: Any) -> None:
+        super().__init__({key: value})
+        self.name = name
+
+
+def with_arguments(settings: Overrides | None, topology: Any = None, requests: Any = None) -> Overrides:
+    """`settings` go last, so that they can refine the inputs, as workload.train does."""
+    if isinstance(requests, int):
+        raise InputError("this takes a trace; for a count of requests, set workload.requests", "requests")
+    inputs = [("topology", given.GRAPH, topology), ("requests", given.REQUESTS, requests)]
+    return [*(Argument(*each) for each in inputs if each[2] is not None), *_listed(settings)]
+
+
+def _listed(overrides: Any) -> list[Any]:
+    is_list = isinstance(overrides, Iterable) and not isinstance(overrides, str | Mapping)
+    return list(overrides) if is_list else [] if overrides is None else [overrides]
+
+
 def load_scenario(path: Path | str | None, overrides: Overrides = ()) -> Scenario:
     """The scenario in the file, or with no file the paper's, after the overrides in their order.
 
@@ -39,9 +60,7 @@ def load_scenario(path: Path | str | None, overrides: Overrides = ()) -> Scenari
     draft = _Draft()
     if path is not None:
         draft.read_file(Path(path))
-    for override in (
-        overrides if isinstance(overrides, Sequence) and not isinstance(overrides, str) else [overrides]
-    ):
+    for override in _listed(overrides):
         if isinstance(override, str):
             draft.apply_text(override)
         elif isinstance(override, Mapping):
@@ -83,6 +102,7 @@ class _Draft:
         self._values: dict[str, Any] = {}
         self._places: dict[str, str] = {}
         self._overridden: set[str] = set()
+        self._arguments: dict[str, str] = {}
         self._notes: tuple[str, ...] = ()
 
     def read_file(self, path: Path) -> None:
@@ -128,7 +148,7 @@ class _Draft:
     def apply_mapping(self, settings: Mapping[str, Any]) -> None:
         sources: list[str] = []
         for written, value in _dotted(settings):
-            place = f"settings[{quoted(written)}]"
+            place = settings.name if isinstance(settings, Argument) else f"settings[{quoted(written)}]"
             with located(place):
                 if written == "format":
                     _check_format(value)
@@ -140,6 +160,8 @@ class _Draft:
                         raise InputError(f"{key} does not go with {rival}: remove one of them")
                     sources.append(key)
                 self._override(key, entry, value, place)
+                if isinstance(settings, Argument):
+                    self._arguments[key] = place
 
     def finish(self) -> Scenario:
         if conflict := first_conflict(self._values):
@@ -154,6 +176,9 @@ class _Draft:
 
     def _override(self, key: str, entry: str | None, value: Any, place: str) -> None:
         """Sets a key, or one entry of its table. A value of None removes it."""
+        is_source = key in KEYS and KEYS[key].is_source and value is not None
+        for undone in self._arguments.keys() & {key, *(excluded_by(key) if is_source else ())}:
+            raise InputError(f"{key} does not go with the argument {self._arguments[undone]}: remove one")
         self._places = {name: old for name, old in self._places.items() if not name.startswith(f"{key}[")}
         self._places[key] = place
         if entry is not None:

@@ -21,12 +21,15 @@ if TYPE_CHECKING:
 class OnlineScheme(Scheme):
     eviction: Eviction
     homes: Callable[[Problem], Indices] | None = None  # gives each item one cache; None: the user's own
+    warnings: tuple[str, ...] = ()  # of likely slips in a user's policy
 
     def plan(self, instance: Instance, progress: Progress) -> OnlinePlan:
         from testbed.model.plan import (
             OnlinePlan,  # cache servers load the policies, and have no use for numpy
         )
 
+        for line in self.warnings:
+            progress.warn(line)
         homes = None if self.homes is None else self.homes(instance.problem)
         return OnlinePlan(self.name, replace(self.eviction, seed=instance.scenario.seed), homes)
 
@@ -39,4 +42,9 @@ class StrategyScheme(OnlineScheme):
     """A strategy, with the policy that it uses when none is named."""
 
     def with_policy(self, policy: PolicyScheme) -> OnlineScheme:
-        return OnlineScheme(name=f"{self.name}+{policy.name}", eviction=policy.eviction, homes=self.homes)
+        return OnlineScheme(
+            name=f"{self.name}+{policy.name}",
+            eviction=policy.eviction,
+            homes=self.homes,
+            warnings=policy.warnings,
+        )

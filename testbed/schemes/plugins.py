@@ -6,11 +6,12 @@ import importlib
 import importlib.util
 import os
 import sys
-from functools import reduce
+from functools import partial, reduce
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
-from testbed.errors import InputError
+from testbed.errors import InputError, suggestion
+from testbed.formatting import printable, shortened
 from testbed.model.policy import Eviction, Policy
 from testbed.schemes.online import PolicyScheme
 from testbed.schemes.scheme import Scheme
@@ -35,9 +36,24 @@ def load_scheme(name: str) -> Scheme:
     return users_scheme(name, code)
 
 
+def name_of(code: Any) -> str:
+    """A partial is named with its arguments, so that two of them can be told apart."""
+    if not isinstance(code, partial):
+        return str(getattr(code, "__name__", "custom"))
+    arguments = [*map(repr, code.args), *(f"{key}={value!r}" for key, value in code.keywords.items())]
+    return printable(shortened(f"{name_of(code.func)}({', '.join(arguments)})", 80))
+
+
 def users_scheme(name: str, code: Any) -> Scheme:
-    if isinstance(code, type) and issubclass(code, Policy):
-        return PolicyScheme(name=name, eviction=Eviction(code))
+    kind = code.func if isinstance(code, partial) else code
+    if isinstance(kind, type) and issubclass(kind, Policy):
+        hooks = [each for each in dir(kind) if each.startswith("on_") and not hasattr(Policy, each)]
+        warnings = [
+            f"{name} has {hook}, which no cache calls{suggestion(hook, vars(Policy))}" for hook in hooks
+        ]
+        return PolicyScheme(name=name, eviction=Eviction(code), warnings=tuple(warnings))
+    if isinstance(kind, type) and hasattr(kind, "evict"):
+        raise InputError(f"the scheme {name!r} evicts, so it must be a subclass of cellcache.Policy")
     if isinstance(code, Policy):
         raise InputError(f"give the class {type(code).__name__} itself: each cache makes its own instance")
     if not callable(code):
@@ -49,7 +65,7 @@ def users_scheme(name: str, code: Any) -> Scheme:
 
 def _import(module: str) -> Any:
     """An installed module or, failing that, one in the working folder."""
-    if importlib.util.find_spec(module.partition(".")[0]) is None:
+    if module not in sys.modules and importlib.util.find_spec(module.partition(".")[0]) is None:
         sys.path.append(os.getcwd())
         importlib.invalidate_caches()
     return importlib.import_module(module)

@@ -16,12 +16,13 @@ import numpy as np
 from testbed.errors import InputError, quoted, suggestion
 from testbed.model.placement import Placement
 from testbed.schemes import placements, policies, strategies
+from testbed.schemes.given import GivenPlacement
 from testbed.schemes.online import PolicyScheme, StrategyScheme
-from testbed.schemes.plugins import installed_schemes, load_scheme, users_scheme
+from testbed.schemes.plugins import installed_schemes, load_scheme, name_of, users_scheme
 from testbed.schemes.scheme import Look, Scheme
-from testbed.schemes.static import GivenPlacement, PlacementScheme
+from testbed.schemes.static import PlacementScheme
 
-# A name, a function, a Policy subclass, or a placement: a Placement, or an array of stations x items.
+# A name, a function, a Policy subclass, or a placement: a Placement, or an array or DataFrame of parts.
 SchemeLike = str | Callable[..., Any] | Placement | np.ndarray | Scheme
 
 
@@ -40,15 +41,15 @@ def find_scheme(given: SchemeLike) -> Scheme:
         return given
     if isinstance(given, str):
         return _named(given)
-    if isinstance(given, np.ndarray):
-        given = Placement("custom", given, byte_hops=np.nan)
-    if isinstance(given, Placement):
-        return GivenPlacement(name=given.scheme, placement=given)
+    if isinstance(given, Placement | np.ndarray) or (
+        hasattr(given, "columns") and hasattr(given, "to_numpy")
+    ):
+        return GivenPlacement.of(given)
     if not callable(given) and not hasattr(given, "evict"):
         raise InputError(
             f"a scheme is a name, a function, a Policy class or a placement, not {quoted(given)}"
         )
-    return users_scheme(getattr(given, "__name__", "custom"), given)
+    return users_scheme(name_of(given), given)
 
 
 def find_placement_scheme(given: SchemeLike) -> PlacementScheme:
@@ -78,6 +79,8 @@ def _named(name: str) -> Scheme:
         return _combined(name)
     if ":" in name:
         return load_scheme(name)
+    if name.endswith(".json"):
+        raise InputError(f"{name!r} is a file: give it with --placement or, from Python, as a pathlib.Path")
     known = [*built_in(), *installed_schemes()]
     raise InputError(
         f"unknown scheme {name!r}{suggestion(name.lower(), known)}; "

@@ -1,4 +1,4 @@
-"""Placement schemes, which fill the caches once: our solvers, users' functions, and ready placements."""
+"""Placement schemes, which fill the caches once: our solvers, and users' functions."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from testbed.errors import InputError, located
+from testbed.errors import InputError
 from testbed.model.instance import Instance
 from testbed.model.placement import Placement
 from testbed.model.plan import StaticPlan
@@ -105,15 +105,3 @@ class FunctionScheme(PlacementScheme):
         except InputError as error:
             raise InputError(f"the scheme {self.name!r} returned no feasible placement: {error}") from None
         return replace(placement, seconds=time.monotonic() - started)
-
-
-@dataclass(frozen=True, kw_only=True)
-class GivenPlacement(PlacementScheme):
-    """A placement that was made beforehand. It is verified and priced anew, and its bound is not believed."""
-
-    placement: Placement
-
-    def _place(self, problem: Problem, settings: SolverSettings, progress: Progress) -> Placement:
-        given = self.placement
-        with located(None, what=f"the placement {self.name!r} does not suit this scenario"):
-            return priced(problem, given.scheme, given.stored, given.collaborative)

@@ -25,7 +25,7 @@ class OnlineCache:
             policy.on_hit(item)
             return []
         evicted = []
-        if size <= self._capacity and policy.admit(item, size):
+        if size <= self._capacity and self._admits(item, size):
             while size > self._free:
                 evicted.append(self._evict())
             self.sizes[item] = size
@@ -37,6 +37,11 @@ class OnlineCache:
         self._free += self.sizes.pop(item)
         self._removed[item] += 1
         self._policy.on_remove(item)
+
+    def _admits(self, item: int, size: int) -> bool:
+        if (answer := self._policy.admit(item, size)) is None:
+            raise InputError("admit() returned nothing; it must return True or False")
+        return answer
 
     def _evict(self) -> int:
         while (victim := self._policy.evict()) not in self.sizes:

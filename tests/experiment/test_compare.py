@@ -80,7 +80,7 @@ def test_a_fractional_file_is_rounded_and_does_not_take_a_schemes_name(tmp_path)
     file = tmp_path / "mine.json"
     file.write_text(json.dumps({"format": 1, "scheme": "none", "stored": {"s0": {"i0": 0.3}}}))
     instance = line_instance([100], [30], [(0, 0)])
-    schemes = choose_schemes(listed_choices(["none", "none", file]), instance.problem)
+    schemes = choose_schemes(listed_choices(["none", "none", file]), None, instance.problem).schemes
     none, mine = (scheme.plan(instance, Progress()) for scheme in schemes)
     assert (none.name, mine.name) == ("none", "none (file)")
     assert (mine.chunks, mine.placement.stored[0, 0]) == (32, 9 / 32)

@@ -1,6 +1,7 @@
 """`import cellcache`, as a researcher would use it."""
 
 import csv
+import functools
 import json
 import os
 import subprocess
@@ -197,6 +198,7 @@ def test_a_sweep_takes_objects_and_goes_on_in_another_process(tmp_path):
             r"at warm-up request \d+, .*test_front_door.py, line \d+.*ZeroDivision",
         ),
         ("evict", lambda self: 999, "station 's.'.*returned 999, which is not an item in this cache"),
+        ("admit", lambda self, item, size: None, "must return True or False"),
         ("evict", cc.Policy.evict, "must define evict"),
         ("__init__", lambda self: None, "TypeError"),
     ],
@@ -217,6 +219,16 @@ def test_a_faulty_policy_gets_one_clear_error(hook, body, cause):
         (lambda: cc.sweep(SEEDED, vary={"cache.capacity": "1 GB"}), "a list of values"),
         (lambda: cc.sweep(SEEDED, vary={"cache.capacity": ["lots"]}), r"vary\['cache.capacity'\]"),
         (lambda: cc.sweep(SEEDED, seeds=0), "seeds"),
+        (lambda: cc.sweep(SEEDED, ["lru", NewestOut], baseline="Newestout"), "none of 'lru', 'NewestOut'"),
+        (
+            lambda: cc.simulate(settings=["topology.kind=ring"], topology=nx.path_graph(2)),
+            "argument topology",
+        ),
+        (lambda: cc.simulate(requests={"item": [1]}), "^requests: "),
+        (lambda: cc.simulate(requests=1000), "workload.requests"),
+        (lambda: cc.simulate(settings=5), "expected keys with values"),
+        (lambda: cc.simulate(SEEDED, "ip.json"), "pathlib.Path"),
+        (lambda: cc.simulate(SEEDED, type("Stray", (), {"evict": None})), "subclass of cellcache.Policy"),
         (lambda: cc.load("absent"), "no such folder"),
     ],
 )
@@ -253,6 +265,7 @@ def test_the_reward_comes_with_its_bound():
     requests, placement = result.requests("ip"), result.to_dict()["schemes"]["ip"]["placement"]
     earned = (requests[["local_bytes", "peer_bytes", "origin_bytes"]] > 0) @ [10, 6, 1]
     assert result.table().loc["ip", "reward"] == pytest.approx(earned.sum())
+    assert "earned the most reward" in result._repr_html_()
     assert placement["reward"] <= placement["reward_bound"] <= 1.01 * placement["reward"]
     assert f"{placement['reward_bound']:,.5g}" in repr(result) and f"{earned.sum():,}" in repr(result)
 
@@ -296,8 +309,88 @@ def test_a_sweeps_scale_suits_its_smallest_items_and_is_warned_of_beside_bandwid
     from testbed.scenario.load import load_scenario
 
     shaped = {"topology.bandwidth": "1 Mbit/s"}
-    scenarios = [
-        load_scenario(None, [SMALL, shaped, {"workload.item_size": size}]) for size in ("200 kB", "1 GB")
-    ]
     heard = WarningRecorder(Progress())
-    assert common_scale(scenarios, None, heard) == 0.1 and "automatic scale of 0.1" in heard.warnings[0]
+
+    def scale(*sizes):
+        return common_scale(
+            [load_scenario(None, [SMALL, shaped, {"workload.item_size": s}]) for s in sizes], None, heard
+        )
+
+    assert (scale("5 MB"), scale("50 MB"), scale("1 GB")) == (0.1, 0.01, 0.0001)
+    assert scale("5 MB", "50 MB") == 0.01 and "automatic scale of 0.1" in heard.warnings[0]
+    assert scale("200 kB", "50 MB") == 0.1  # the small items need it
+    assert scale("200 kB", "1 GB") == 0.001  # but the large ones are not made a thousand times as slow
+
+
+class Small(NewestOut):
+    limit = 10**9
+
+    def __init__(self, capacity, rng, least=0):
+        super().__init__(capacity, rng)
+        self.least = least
+
+    def admit(self, item, size):
+        return self.least <= size <= self.limit
+
+
+@pytest.mark.parametrize("call", ["sweep", pytest.param("run", marks=pytest.mark.lab)])
+def test_parameters_that_the_caller_set_reach_other_processes(call, monkeypatch):
+    untouched, admit = cc.simulate(SEEDED, Small).table()["hit_ratio"].item(), Small.admit
+    monkeypatch.setattr(Small, "limit", 14_000_000)
+    schemes = [Small, functools.partial(Small, least=12_000_000)]
+    here = cc.simulate(SEEDED, schemes).table()["hit_ratio"]
+    there = (
+        cc.sweep(SEEDED, schemes, seeds=1).points() if call == "sweep" else cc.run(SEEDED, schemes).table()
+    )
+    assert list(here.index) == ["Small", "Small(least=12000000)"] and len({untouched, *here}) == 3
+    assert there["hit_ratio"].tolist() == here.tolist() and Small.admit is admit
+
+
+def test_a_placement_is_matched_by_its_labels_and_never_guessed():
+    given = {
+        "topology": nx.path_graph(2),
+        "requests": {"station": [0, 1, 0], "item": [2, 0, 1], "size": [5] * 3},
+    }
+    other_order = cc.make_problem([[1, 0, 0], [0, 1, 0]], 5, 5, [[0, 1, 9], [1, 0, 9]], items=["1", "0", "2"])
+    labelled = {"frame": pd.DataFrame({0: [0, 1], 1: [1, 0]}), "solved": cc.solve(other_order)}
+    result = cc.simulate(None, labelled, {"cache.capacity": 5}, **given)
+    for name in labelled:
+        assert result.requests(name)["local_bytes"].tolist() == [0, 5, 5]
+    assert cc.load_problem(**given).items == ("2", "0", "1")
+    with pytest.raises(cc.InputError, match="could mean two things"):
+        cc.simulate(None, np.eye(2, 3), **given)
+    with pytest.raises(cc.InputError, match="no item '7'"):
+        cc.simulate(None, pd.DataFrame({7: [1, 0]}), **given)
+
+
+def test_names_neither_lose_the_baseline_nor_pass_for_a_built_in_scheme():
+    def greedy(problem):
+        return empty(problem)
+
+    table = cc.simulate(SEEDED, {"LRU": "lru", "ours": greedy}, baseline="greedy").table()
+    assert table["predicted_byte_hops"].tolist() == [FIGURES[name][0] for name in ("lru", "none", "greedy")]
+    assert table.loc["LRU", "total_saving"] == table.loc["greedy", "baseline_total_saving"] == 0
+    assert cc.simulate(SEEDED, ["lru", greedy], baseline=greedy).to_dict()["baseline"] == "greedy (own)"
+    swept = cc.sweep(SEEDED, {"LRU": "lru"}, baseline=NewestOut, seeds=1).points().set_index("scheme")
+    assert swept.loc["LRU", "total_saving"] == swept.loc["NewestOut", "baseline_total_saving"] == 0
+
+
+def test_a_hook_that_no_cache_calls_is_warned_of():
+    (warning,) = cc.simulate(SEEDED, type("Typo", (NewestOut,), {"on_hits": print})).warnings
+    assert "on_hits, which no cache calls (did you mean 'on_hit'?)" in warning
+
+
+def test_seeds_that_change_nothing_or_that_a_placement_cannot_follow_are_warned_of():
+    requests = {"station": ["s1", "s2"] * 20, "item": [1, 2, 3, 4] * 10, "size": [5] * 40}
+    same = cc.sweep(None, "lru", {"cache.capacity": 5}, requests=requests, seeds=2, jobs=1)
+    assert "one seed is enough" in same.warnings[-1]
+    assert "ready placement" in cc.sweep(SEEDED, np.zeros((4, 30)), seeds=2, jobs=1).warnings[0]
+
+
+def test_a_sweep_in_which_nothing_ran_has_no_table():
+    with pytest.raises(cc.CellcacheError, match=r"every point.*ZeroDivisionError"):
+        cc.sweep(SEEDED, lambda problem: 1 / 0, seeds=1).table()
+
+
+def test_overrides_may_be_any_iterable():
+    assert len(cc.load_problem(SEEDED, iter(["workload.items=7"])).items) == 7

@@ -46,7 +46,7 @@ def test_schemes_that_failed_different_requests_are_not_ranked(theirs, ours):
 
 def test_schemes_that_failed_the_same_requests_are():
     result = result_of(INSTANCE, failing(LRU, 3), failing(MINE, 3))
-    assert result["schemes"]["mine"]["saving"]["total"] > 0 and leaders(result) == ["mine"]
+    assert result["schemes"]["mine"]["saving"]["total"] > 0 and leaders(result)[0] == "mine"
     assert comparable_metrics(result)["mine"]["energy_j"] and not result["warnings"]
 
 
@@ -63,9 +63,9 @@ def test_a_first_release_result_loses_its_unfair_saving_when_shown():
     assert upgraded(stored)["schemes"]["coded"]["saving"] is None is not stored["schemes"]["coded"]["saving"]
 
 
-def two_choices(seed, first_share):
+def two_choices(seed, first_share, requests=2000):
     """One cache holds the first item or the second."""
-    items = (np.random.default_rng(seed).random(2000) >= first_share).astype(int).tolist()
+    items = (np.random.default_rng(seed).random(requests) >= first_share).astype(int).tolist()
     instance = line_instance([10, 10], [10], [(0, item) for item in items])
     plans = placed([[1, 0]], name="first"), placed([[0, 1]], name="second")
     return result_of(instance, *(simulated(instance, plan) for plan in plans))
@@ -77,6 +77,12 @@ def test_equally_good_schemes_tie_about_19_times_in_20_and_a_better_one_wins():
     assert all(leaders(two_choices(seed, 0.57)) == ["first"] for seed in range(10))
     tied = two_choices(ties.index(True), 0.5)
     assert "tie" in run_text(tied) and "tie (within" in run_page(tied)
+
+
+@pytest.mark.parametrize("requests", [20, 40])
+def test_a_short_replay_neither_crowns_luck_nor_hides_a_clear_lead(requests):
+    assert sum(len(leaders(two_choices(seed, 0.5, requests))) == 2 for seed in range(60)) >= 52
+    assert all(leaders(two_choices(seed, 0.95, requests)) == ["first"] for seed in range(10))
 
 
 def test_a_lead_below_one_percent_is_a_tie():

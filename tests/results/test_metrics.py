@@ -88,4 +88,4 @@ def test_the_timeline_is_a_plain_count_over_each_window(count, seed, scheme):
 
 def test_a_detour_round_a_dead_link_is_in_the_timeline_too():
     scheme = describe_outcome(INSTANCE, measured(INSTANCE, MINE, detours=np.array([0.0, 3000, 0])))
-    assert scheme["mean_hops"] == scheme["timeline"]["mean_hops"][0] == 26 / 4
+    assert (scheme["mean_hops"], scheme["timeline"]["mean_hops"]) == (26 / 4, [0, 4, 11])
