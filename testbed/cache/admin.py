@@ -21,7 +21,7 @@ from testbed.cache.service import Service
 from testbed.cache.store import CapacityError, Entry, Store
 from testbed.simulation.online_cache import OnlineCache
 
-_FILLS_AT_ONCE = 4
+FILLS_AT_ONCE = 4
 _CLOSING_SECONDS = 2.0
 
 
@@ -64,7 +64,7 @@ class Admin:
         """Fetch from the origin each [item], or [item, first chunk id, count]."""
         remaining = iter(entries)
         errors = await asyncio.gather(
-            *(self._fill(remaining) for _ in range(_FILLS_AT_ONCE)), return_exceptions=True
+            *(self._fill(remaining) for _ in range(FILLS_AT_ONCE)), return_exceptions=True
         )
         for error in filter(None, errors):
             raise error

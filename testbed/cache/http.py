@@ -8,6 +8,7 @@ from typing import Any
 
 import httptools
 
+from testbed.cache.journal import UNNUMBERED
 from testbed.cache.listener import Listener, Stream
 from testbed.cache.messages import Answer, Request, Response, plain
 from testbed.cache.poller import BareSocket
@@ -111,6 +112,9 @@ class HttpStream(Stream):
             # The parser skips the content of such a request, which must not be read as the next request.
             has_content = self._headers.keys() & {b"content-length", b"transfer-encoding"}
             keep_alive = not has_content and parser.get_method() != b"CONNECT"
+        text = self._headers.get(b"x-request", b"")
+        number = int(text) if len(text) < 10 and text.removeprefix(b"-").isdigit() else UNNUMBERED
+        self.numbered = number != UNNUMBERED
         self._queue.append(
             Request(
                 parser.get_method(),
@@ -120,6 +124,7 @@ class HttpStream(Stream):
                 keep_alive,
                 self.peer,
                 self.socket,
+                number,
             )
         )
         self._target, self._headers, self._body, self._version, self._unparsed = b"", {}, b"", "", 0

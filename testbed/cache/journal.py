@@ -31,6 +31,7 @@ class Journal:
     def __init__(self) -> None:
         self._rows = tempfile.TemporaryFile(buffering=_BUFFER)  # noqa: SIM115 - lives as long as the server
         self._peers: defaultdict[int, list[int]] = defaultdict(lambda: [0] * 7)
+        self._silent: defaultdict[int, list[int]] = defaultdict(lambda: [0] * 7)
         self._faults: list[dict[str, Any]] = []
 
     def sent(self, arrival: int, request: int, item: int, peer: int, kind: Kind, payload: int) -> None:
@@ -38,9 +39,21 @@ class Journal:
             self._rows.write(ROW.pack(arrival, payload, request, item, peer, kind))
 
     def closed(
-        self, peer: int, received: int, heads_sent: int, resent: int, packets_out: int, packets_in: int
+        self,
+        peer: int,
+        numbered: bool,
+        received: int,
+        heads_sent: int,
+        resent: int,
+        packets_out: int,
+        packets_in: int,
     ) -> None:
-        totals = self._peers[peer]
+        if numbered:
+            totals = self._peers[peer]
+        elif received:
+            return  # It is somebody else's, and must explain no counter.
+        else:
+            totals = self._silent[peer]
         totals[0] += 1
         totals[1] += received
         totals[2] += heads_sent
@@ -64,8 +77,15 @@ class Journal:
     def take_totals(self) -> dict[str, Any]:
         """Each peer's row has its address, connections, bytes received, header bytes sent, bytes sent again,
         packets sent, packets received, and packets received on connections that sent anything again.
+
+        `peers` has the connections with a numbered request, and `silent` those on which nothing arrived.
         """
-        totals = {"peers": [[peer, *row] for peer, row in self._peers.items()], "faults": self._faults}
+        totals = {
+            "peers": [[peer, *row] for peer, row in self._peers.items()],
+            "silent": [[peer, *row] for peer, row in self._silent.items()],
+            "faults": self._faults,
+        }
         self._peers.clear()
+        self._silent.clear()
         self._faults = []
         return totals

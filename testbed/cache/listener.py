@@ -23,8 +23,9 @@ _OWN_PACKET = int(socket.MSG_DONTWAIT | socket.MSG_EOR)  # later bytes do not jo
 
 
 class Listener:
-    """`on_closed` is told each connection's peer, bytes received, overhead sent, bytes sent again, packets
-    sent and packets received. `is_beyond_slow_link` tells which hosts' answers need a lone last byte.
+    """`on_closed` is told each connection's peer, whether it was `numbered`, bytes received, overhead sent,
+    bytes sent again, packets sent and packets received. `is_beyond_slow_link` tells which hosts' answers need
+    a lone last byte.
     """
 
     def __init__(
@@ -32,7 +33,7 @@ class Listener:
         address: tuple[str, int],
         new_stream: Callable[[Listener, BareSocket, int], Stream],
         timeout: float,
-        on_closed: Callable[[int, int, int, int, int, int], None] | None = None,
+        on_closed: Callable[[int, bool, int, int, int, int, int], None] | None = None,
         is_beyond_slow_link: Callable[[str], bool] | None = None,
     ) -> None:
         self.poller, self.on_closed = Poller(), on_closed
@@ -80,6 +81,7 @@ class Stream:
     # Defaults on the class, since most connections never change them.
     ended = False  # nothing more will be sent or read
     received = overhead = 0
+    numbered = False  # it carried a request of the lab's own
     # A link of limited bandwidth passes a packet at once, and charges its time to the packet behind it.
     # So an answer takes its size over the bandwidth only if its last byte follows in a packet of its own.
     lone_last_byte = False
@@ -158,7 +160,7 @@ class Stream:
             self.socket.close()
             if self.listener.on_closed:
                 self.listener.on_closed(
-                    self.peer, self.received, self.overhead, resent, packets_out, packets_in
+                    self.peer, self.numbered, self.received, self.overhead, resent, packets_out, packets_in
                 )
 
     def abort(self) -> None:

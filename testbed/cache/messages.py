@@ -26,6 +26,7 @@ class Request:
     keep_alive: bool
     peer: int  # its IPv4 address
     socket: BareSocket
+    number: int  # what the lab calls this request in `X-Request`, or UNNUMBERED
 
 
 @dataclass(slots=True)

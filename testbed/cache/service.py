@@ -11,7 +11,7 @@ from functools import partial
 from testbed.cache.bodies import Body, Generated, Literal, Stored
 from testbed.cache.chunks import held_frames
 from testbed.cache.client import Fetch
-from testbed.cache.journal import FILLING, UNNUMBERED, Kind
+from testbed.cache.journal import FILLING, Kind
 from testbed.cache.messages import TEXT, Answer, Request, Response, plain
 from testbed.cache.node import Node
 from testbed.cache.ranges import failed_precondition, selection
@@ -42,8 +42,7 @@ class Service:
         item = -1 if not target else int(target[1]) if target[1] else _item_at_address(request)
         if not target or not 0 <= item < len(self.node.sizes):
             return plain(404, b"no such item\n")
-        numbered = request.headers.get(b"x-request", b"")
-        number = int(numbered) if len(numbered) < 10 and numbered.removeprefix(b"-").isdigit() else UNNUMBERED
+        number = request.number
         log = partial(self.node.journal.sent, time.monotonic_ns(), number, item, request.peer)
         if target[2] and target[2].startswith(b"chunks="):
             return self._chunks(request, item, target[2], number, log)

@@ -246,3 +246,20 @@ def test_lru_fetches_misses_from_the_origin_and_passes_larger_items_through(serv
     origin.process.kill()
     origin.process.wait()
     assert [cache.get(item).status_code for item in (2, 3)] == [502, 200]
+
+
+def test_only_numbered_requests_count_as_overhead_and_silent_connections_are_kept_apart(servers):
+    (origin,) = servers()
+    for number in (None, "-1", "many"):
+        origin.get(1, **{"X-Request": number})
+    stray = origin.admin("totals")
+    assert stray["peers"] == stray["silent"] == []
+    with socket.create_connection((origin.host, origin.port), timeout=60) as cut:
+        cut.shutdown(socket.SHUT_WR)
+        assert cut.recv(1) == b""
+    for number in ("0", "-2"):
+        origin.get(1, **{"X-Request": number})
+    totals = origin.admin("totals")
+    assert [row[1] for row in totals["peers"]] == [2] and [row[1:4] for row in totals["silent"]] == [
+        [1, 0, 0]
+    ]

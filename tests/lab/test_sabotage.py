@@ -93,6 +93,13 @@ def test_stray_radio_traffic_even_while_an_event_strikes(tmp_path):
     assert [line.split(":")[0] for line in problems] == ["the radio link of station 'a'"]
 
 
+def test_stray_http_requests_that_have_no_body(tmp_path):
+    with sabotaged(tmp_path, problems := []) as run:
+        url = "http://10.2.0.1/items/1?[1-100]"
+        run.inside("mininet:u1", "curl", "-sI", "--noproxy", "*", "-H", "Connection: close", url)
+    assert [line.split(":")[0] for line in problems] == ["the radio link of station 'a'"]
+
+
 def test_packet_loss_leaves_nothing_unexplained_and_is_warned_of_on_a_lossless_link(tmp_path):
     """Every tenth data packet is dropped at the user of d, whose acknowledgements then carry SACK."""
     chain = "chain input { type filter hook input priority 0; meta length > 1000 numgen inc mod 10 0 drop; }"

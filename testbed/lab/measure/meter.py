@@ -67,8 +67,12 @@ class Meter:
         self._last_counters = np.zeros((len(fabric.links) + len(fabric.users), 2, 2), np.int64)
         self._last_resent = dict.fromkeys(self._stations, 0)
 
-    def read(self) -> Reading:
-        """Call it when no request is in flight."""
+    def read(self, disturbed: bool = False) -> Reading:
+        """Call it when no request is in flight.
+
+        A connection on which nothing arrived is taken for the replay's only if the network was `disturbed`,
+        since nothing else cuts one off before its request.
+        """
         lab = self._lab
         sources = [number for number, server in enumerate(lab.servers) if server.daemon is not None]
         logs = lab.for_each(sources, self._log)
@@ -81,7 +85,7 @@ class Meter:
             reading.faults.extend({"cache": source, **fault} for fault in totals["faults"])
             if source < len(self._users):
                 reading.peaks[source] = totals["peak"]
-            for peer, *counts in totals["peers"]:
+            for peer, *counts in totals["peers"] + (totals["silent"] if disturbed else []):
                 if peer in self._stations:
                     again = resent[peer] - self._last_resent[peer]
                     reading.peers.append(
