@@ -41,7 +41,7 @@ class Comparison:
             from testbed.lab.preflight import check_machine
 
             used += [find_scheme(event.scheme) for event in instance.scenario.events if event.scheme]
-            check_machine(instance, recorder)
+            check_machine(instance, recorder, self._chosen.schemes)
         elif instance.scenario.events:
             recorder.warn("the simulator ignores the scenario's events; `cellcache run` carries them out")
         if instance.workload.rates_count_measured_requests and any(each.knows_demand for each in used):

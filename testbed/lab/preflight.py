@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shutil
 import tempfile
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,14 +16,18 @@ from testbed.coding.codes import make_code
 from testbed.errors import InputError
 from testbed.inputs.units import format_size
 from testbed.lab.deploy.event_checks import judge_events
-from testbed.lab.measure.link_load import duration, unavoidable_overload
+from testbed.lab.measure.link_load import duration, forecast_load, unavoidable_overload
 from testbed.lab.measure.pacing import due_times
 from testbed.lab.network.addresses import MAX_ITEMS
 from testbed.lab.processes.daemons import LabError
 from testbed.lab.scale import choose_scale, scale_warnings
+from testbed.model.arrays import Floats
 from testbed.model.instance import Instance
 from testbed.model.progress import Progress
 from testbed.scenario.stations import placed
+from testbed.schemes.online import OnlineScheme
+from testbed.schemes.scheme import Scheme
+from testbed.simulation.predict import predict
 
 MAX_SWITCHES = 1000
 MAX_RULES = 2_000_000  # above this, a station gets rules only for the items that its users want
@@ -37,8 +42,13 @@ class FreeSpace:
     disk_is_memory: bool = False
 
 
-def check_machine(instance: Instance, progress: Progress | None = None) -> None:
-    """Raise if the lab cannot run this instance here. Tell `progress` what can be foreseen of the run."""
+def check_machine(
+    instance: Instance, progress: Progress | None = None, schemes: Sequence[Scheme] = ()
+) -> None:
+    """Raise if the lab cannot run this instance here. Tell `progress` what can be foreseen of the run.
+
+    More can be foreseen if the `schemes` that will run are known.
+    """
     progress = progress or Progress()
     check_events(instance, progress)
     require_lab()
@@ -46,7 +56,7 @@ def check_machine(instance: Instance, progress: Progress | None = None) -> None:
         require_tcpdump()
     make_code(instance.scenario.coding.code, 2, 2)
     check_fit(instance, _free_space())
-    foresee(instance, progress)
+    foresee(instance, progress, schemes)
 
 
 def check_events(instance: Instance, progress: Progress) -> None:
@@ -59,15 +69,31 @@ def check_events(instance: Instance, progress: Progress) -> None:
         progress.warn(": ".join(filter(None, [scenario.places.get(key), objection.message])))
 
 
-def foresee(instance: Instance, progress: Progress) -> None:
+def foresee(instance: Instance, progress: Progress, schemes: Sequence[Scheme] = ()) -> None:
     """Say what the scale and the pacing will do to every scheme."""
     for line in scale_warnings(instance):
         progress.warn(line)
     due = due_times(instance.scenario, instance.workload.requests)
     if due is not None and len(due):
         progress.say(f"pacing: each replay will last about {duration(due[-1] - due[0])}")
-        if instance.scenario.emulation.shape and (overload := unavoidable_overload(instance, due)):
-            progress.warn(overload)
+        if instance.scenario.emulation.shape and any(link.bandwidth for link in instance.network.links):
+            for overload in filter(None, _overloads(instance, due, schemes)):
+                progress.warn(overload)
+
+
+def _overloads(instance: Instance, due: Floats, schemes: Sequence[Scheme]) -> Iterator[str | None]:
+    """Placements are not solved yet, so they get a bound. An online scheme needs no solving."""
+    events, online = instance.scenario.events, [each for each in schemes if isinstance(each, OnlineScheme)]
+    if overload := unavoidable_overload(instance, due, fixed=False):
+        yield overload
+        return
+    if len(online) < len(schemes) and not any(event.scheme for event in events):
+        yield unavoidable_overload(instance, due, fixed=True)
+    undisturbed = instance.workload.requests.take(slice(min((event.at for event in events), default=None)))
+    for scheme in online:
+        transfers = predict(instance, scheme.plan(instance, Progress()), undisturbed)
+        if overload := forecast_load(instance, instance.network.links, transfers, due).overload:
+            yield f"{scheme.name}: {overload}"
 
 
 def require_tcpdump() -> None:

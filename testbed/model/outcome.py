@@ -76,8 +76,8 @@ class Measurement:
     stranded: int = 0  # failed requests that had no path, and so contradict nothing
     # Each station's radio link: `link` is the station's number, and forward is from the user to the switch.
     radio_links: list[LinkLedger] = field(default_factory=list)
-    # False only when shaped links, and not this machine's speed, set the latencies.
-    latency_measures_machine: bool = True
+    # The part of each latency that shaped links account for. None: no link is shaped, or the machine lagged.
+    link_seconds: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

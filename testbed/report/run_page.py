@@ -20,7 +20,8 @@ from testbed.report.network_views import SOURCE_COLOURS
 from testbed.report.scheme_panels import scheme_tabs
 from testbed.report.timeline_charts import timeline_charts
 from testbed.results.comparison import leaders, reward_leaders
-from testbed.results.schema import RunResult
+from testbed.results.metrics import set_by_links
+from testbed.results.schema import Latency, RunResult
 
 ENERGY_COLOURS = {
     "radio": "var(--radio)",
@@ -29,7 +30,6 @@ ENERGY_COLOURS = {
 }
 LEDGER_COLOURS = {"predicted": "var(--radio)", "delivered": "var(--local)", "wire": "var(--peer)"}
 SHORTEST_LATENCY = 1e-6
-UNSHAPED_NOTE = "A request that crosses no shaped link, such as a local hit, times only this machine."
 HIT_NOTE = "A hit takes no byte from the origin, and a local hit none from a peer either."
 
 
@@ -187,27 +187,34 @@ def _latency(result: RunResult) -> Markup:
     }
     if not latencies:
         return card("Latency", "No request succeeded.")
-    hidden = [name for name, latency in latencies.items() if latency["measures_machine"]]
+    curves = [_latency_curve(name, latency) for name, latency in latencies.items()]
+    series = [curve for curve in curves if len(curve.x) > 1]
+    hidden = [curve.name for curve in curves if len(curve.x) <= 1]
     why = "the speed of this machine, and not the emulated links, set"
-    if len(hidden) == len(latencies):
+    if not series:
         advice = "Give the links a bandwidth or a delay, and set emulation.rate below their capacity."
         return card("Latency", f"Not shown: {why} these latencies. {advice}")
-    series = [
-        Series(name, [max(value, SHORTEST_LATENCY) for value in latency["seconds"]], latency["quantiles"])
-        for name, latency in latencies.items()
-        if name not in hidden
-    ]
     low, high = min(line.x[0] for line in series), max(line.x[-1] for line in series)
     across = logarithmic_axis("latency", low, high, lambda value: quantity(value, "s", 1))
     up = linear_axis("share of requests", 0, 1, lambda share: percent(share, 0))
     note = "The share of requests answered within each time, for the scaled items that the lab sent."
-    if any(map(run_tables.unshaped_share, result["schemes"].values())):
-        note += f" {UNSHAPED_NOTE}"
+    if any(len(line.x) < len(latencies[line.name]["seconds"]) for line in series):
+        note += " A curve leaves out the times that this machine set, such as those of local hits."
     if hidden:
         note += f" Left out, because {why} their latencies: {findings.joined(hidden)}."
-    if any(latency["measures_machine"] is None for latency in latencies.values()):
+    if any(latency.get("set_by_links") is None for latency in latencies.values()):
         note += " Unless the links were shaped, these measure only the machine that ran them."
     return card("Latency", note, line_chart(series, across, up, points=False))
+
+
+def _latency_curve(name: str, latency: Latency) -> Series:
+    """The quantiles that the links set; all of them, for a result that does not say."""
+    shown = {
+        quantile: max(seconds, SHORTEST_LATENCY)
+        for quantile, seconds in zip(latency["quantiles"], latency["seconds"], strict=True)
+        if latency.get("set_by_links") is None or set_by_links(latency, quantile)
+    }
+    return Series(name, list(shown.values()), list(shown))
 
 
 def _solvers(result: RunResult) -> Markup | None:

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from testbed.formatting import MISSING, counted, percent, quantity, shortened
+from testbed.results.metrics import NAMED_QUANTILES, set_by_links
 from testbed.results.schema import RunResult, SchemeResult
 
 Table = tuple[list[str], list[list[str]]]  # a header, in which a heading may have two lines; and rows
 Columns = Mapping[str, Callable[[SchemeResult], str]]
 
-QUANTILES = {"p50": 0.5, "p99": 0.99}
 EVENT_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "at": ("at\nrequest", "{:,}".format),
     "action": ("event", str),
@@ -81,9 +82,9 @@ def ledger_table(result: RunResult) -> Table:
     columns["protocol's share\nof the energy"] = lambda scheme: percent(
         scheme["energy"]["protocol_j"] / scheme["energy_j"] if scheme["energy_j"] else None
     )
-    if any(_latency(scheme, "p99") != MISSING for scheme in result["schemes"].values()):
-        columns["latency\np50"] = lambda scheme: _latency(scheme, "p50")
-        columns["latency\np99"] = lambda scheme: _latency(scheme, "p99")
+    for name in NAMED_QUANTILES:
+        if any(_latency(scheme, name) != MISSING for scheme in result["schemes"].values()):
+            columns[f"latency\n{name}"] = partial(_latency, quantile=name)
     return _table(result, "scheme", columns)
 
 
@@ -104,11 +105,6 @@ def overhead_table(result: RunResult) -> Table:
 def events_of(scheme: SchemeResult) -> list[dict[str, Any]]:
     """Those that were carried out. One that would change nothing is skipped, with a warning."""
     return [event for event in scheme.get("details", {}).get("events", []) if "skipped" not in event]
-
-
-def unshaped_share(scheme: SchemeResult) -> float:
-    """Of the requests that were served: those that crossed no shaped link, and so timed only the machine."""
-    return 1 - float(scheme.get("details", {}).get("pacing", {}).get("shaped_share", 1))
 
 
 def event_table(result: RunResult, with_machine: bool = False) -> Table:
@@ -173,10 +169,4 @@ def _saving(scheme: SchemeResult, part: str) -> str:
 
 def _latency(scheme: SchemeResult, quantile: str) -> str:
     latency: Any = scheme["latency"]
-    if (
-        not latency
-        or latency["measures_machine"] is not False
-        or unshaped_share(scheme) >= QUANTILES[quantile]
-    ):
-        return MISSING
-    return quantity(latency[quantile], "s")
+    return quantity(latency[quantile], "s") if set_by_links(latency, NAMED_QUANTILES[quantile]) else MISSING

@@ -21,6 +21,20 @@ class Column(NamedTuple):
     brief: bool = False  # whether the terminal shows it too
 
 
+def shown_rows(cell: Document) -> list[Document]:
+    """A cell's means, without any latency that the machine set for some seed."""
+    of_links = {
+        (row["scheme"], row["metric"].replace("_set_by_links", "_seconds"))
+        for row in cell["rows"]
+        if row["metric"].endswith("_set_by_links") and row["mean"] == 1
+    }
+    return [
+        row
+        for row in cell["rows"]
+        if not row["metric"].startswith("latency_") or (row["scheme"], row["metric"]) in of_links
+    ]
+
+
 def sweep_columns(sweep: Document) -> dict[str, Column]:
     """By metric, what is worth showing of this sweep."""
     baseline = sweep.get("baseline", DEFAULT_BASELINE)
@@ -48,13 +62,11 @@ def sweep_columns(sweep: Document) -> dict[str, Column]:
     }
     means: dict[str, list[float]] = {}
     for cell in sweep["cells"]:
-        for row in cell["rows"]:
+        for row in shown_rows(cell):
             if not (row["metric"].endswith("_saving") and row["scheme"] == baseline):
                 means.setdefault(row["metric"], []).append(row["mean"])
     if not any(means.get("failed", [])):
         del columns["failed"]
-    if any(means.get("latency_measures_machine", [True])):
-        del columns["latency_p50_seconds"], columns["latency_p99_seconds"]
     if f"{saving}total_saving" not in means:
         columns["energy_j"] = columns["energy_j"]._replace(brief=True)
     return {metric: column for metric, column in columns.items() if metric in means}
@@ -102,10 +114,10 @@ def sweep_table(sweep: Document, brief: bool = False) -> Table:
         if (each.brief if brief else each.heading)
     }
     # Only where some mean lacks a seed is the count worth a column.
-    counts = [row["n"] for cell in sweep["cells"] for row in cell["rows"] if row["metric"] in columns]
+    counts = [row["n"] for cell in sweep["cells"] for row in shown_rows(cell) if row["metric"] in columns]
     uneven, rows = any(count != len(sweep["seeds"]) for count in counts), []
     for cell in sweep["cells"]:
-        found = {(row["scheme"], row["metric"]): row for row in cell["rows"]}
+        found = {(row["scheme"], row["metric"]): row for row in shown_rows(cell)}
         for scheme in dict.fromkeys(scheme for scheme, _ in found):
             shown = [found.get((scheme, metric)) for metric in columns]
             seeds = sorted({row["n"] for row in shown if row}) or [0]

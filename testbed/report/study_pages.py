@@ -12,7 +12,7 @@ from testbed.report.axes import Axis, axis_of_values, linear_axis
 from testbed.report.charts import Series, line_chart
 from testbed.report.curves import FIGURES, PARTS, figure_series, mean_series
 from testbed.report.markup import Markup, banner, card, div, listing, page, table, tabs, tag
-from testbed.report.run_page import UNSHAPED_NOTE, run_sections
+from testbed.report.run_page import run_sections
 from testbed.results.files import Document
 from testbed.results.stored import upgraded
 
@@ -26,6 +26,7 @@ def _share(value: float) -> str:
 
 
 INTERVALS = "Means over the seeds, with 95% confidence intervals."
+LATENCY_NOTE = "A point is left out where this machine, and not the emulated links, set it."
 
 
 def sweep_page(sweep: Document) -> str:
@@ -98,14 +99,18 @@ def _sweep_charts(sweep: Document, cells: Sequence[Document]) -> Markup:
     else:
         places = list(range(len(cells)))
         across = Axis(key, dict(zip(places, texts, strict=True)), -0.5, len(cells) - 0.5)
-    rows = [(place, row) for place, cell in zip(places, cells, strict=True) for row in cell["rows"]]
+    rows = [
+        (place, row)
+        for place, cell in zip(places, cells, strict=True)
+        for row in study_findings.shown_rows(cell)
+    ]
     cards = []
     for metric, column in study_findings.sweep_columns(sweep).items():
         if column.title and (series := mean_series(rows, metric)):
             series = [_within(line, *_possible(metric)) for line in series]
             up = _value_axis(column.title, series, _share if column.written is percent else column.written)
             chart = line_chart(series if numeric else _side_by_side(series), across, up, joined=numeric)
-            note = f"{INTERVALS} {UNSHAPED_NOTE}" if metric.startswith("latency") else INTERVALS
+            note = f"{INTERVALS} {LATENCY_NOTE}" if metric.startswith("latency") else INTERVALS
             cards.append(card(column.title, note, chart))
     return div("pair", cards)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from testbed.results.comparison import all_comparable
-from testbed.results.schema import RunResult, SchemeResult
+from testbed.results.schema import Latency, RunResult, SchemeResult
 
 # Each metric's place in a scheme's result. Programs may count columns, so a new one goes last.
 METRICS = {
@@ -26,7 +26,6 @@ METRICS = {
     "wire_byte_hops": ("byte_hops", "wire"),
     "latency_p50_seconds": ("latency", "p50"),
     "latency_p99_seconds": ("latency", "p99"),
-    "latency_measures_machine": ("latency", "measures_machine"),
     "hit_ratio": ("hit_ratio",),
     "local_hit_ratio": ("local_hit_ratio",),
     "byte_hit_ratio": ("byte_hit_ratio",),
@@ -34,16 +33,28 @@ METRICS = {
     "reward": ("reward",),
     "baseline_total_saving": ("baseline_saving", "total"),
     "baseline_backhaul_saving": ("baseline_saving", "backhaul"),
+    "latency_p50_set_by_links": ("latency", "p50_set_by_links"),
+    "latency_p99_set_by_links": ("latency", "p99_set_by_links"),
 }
+NAMED_QUANTILES = {"p50": 0.5, "p99": 0.99}
 # A failed request cannot flatter these, so they compare even between schemes that failed different ones.
 DESPITE_FAILURES = ("requests", "failed", "hit_ratio", "local_hit_ratio", "byte_hit_ratio", "reward")
 
 
+def set_by_links(latency: Latency | None, quantile: float) -> bool:
+    """Whether the emulated links, and not the machine, set this quantile. Only then is it shown."""
+    stretches = latency.get("set_by_links") if latency else None
+    return any(first <= quantile <= last for first, last in stretches or [])
+
+
 def scheme_metrics(scheme: SchemeResult) -> dict[str, Any]:
     """Every metric; None where it does not apply."""
-    metrics = {}
+    metrics, figures = {}, dict(scheme)
+    if latency := scheme["latency"]:
+        verdicts = {f"{name}_set_by_links": set_by_links(latency, at) for name, at in NAMED_QUANTILES.items()}
+        figures["latency"] = {**latency, **verdicts}
     for name, place in METRICS.items():
-        value: Any = scheme
+        value: Any = figures
         for key in place:
             value = None if value is None else value.get(key)
         metrics[name] = value

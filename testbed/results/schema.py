@@ -15,7 +15,8 @@ class Latency(TypedDict):
     p99: float
     quantiles: list[float]
     seconds: list[float]
-    measures_machine: bool | None  # None in results of the first release, which did not say
+    # The [first, last] quantile of each stretch that the links set. The first release did not say: None.
+    set_by_links: list[list[float]] | None
 
 
 class Timeline(TypedDict):

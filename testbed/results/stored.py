@@ -52,7 +52,7 @@ def upgraded(document: Mapping[str, Any]) -> RunResult:
             byte_hops["delivered" if result["emulated"] else "predicted"] / size if size else None
         )
         if scheme["latency"]:
-            scheme["latency"]["measures_machine"] = None
+            scheme["latency"]["set_by_links"] = None
         if scheme["placement"]:
             scheme["placement"] |= dict.fromkeys(("reward", "reward_bound"))
     add_savings(result)  # the first release also gave one between schemes that served different requests

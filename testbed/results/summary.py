@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+from itertools import groupby
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from testbed.results.schema import Latency, SchemeResult
 from testbed.results.timeline import describe_timeline
 
 QUANTILES = (*(step / 100 for step in range(100)), 0.995, 0.999, 1.0)
+_LINKS_SHARE = 0.5  # of a quantile of the latencies, for it to count as set by the links
 
 
 def describe_outcome(instance: Instance, outcome: Outcome) -> Document:
@@ -127,7 +129,8 @@ def _add_measurement(
 
 
 def _describe_latency(measurement: Measurement) -> Latency | None:
-    seconds = measurement.latencies[measurement.succeeded & np.isfinite(measurement.latencies)]
+    served = measurement.succeeded & np.isfinite(measurement.latencies)
+    seconds, of_links = measurement.latencies[served], measurement.link_seconds
     if not len(seconds):
         return None
     values = dict(zip(QUANTILES, np.quantile(seconds, QUANTILES).round(7).tolist(), strict=True))
@@ -136,8 +139,16 @@ def _describe_latency(measurement: Measurement) -> Latency | None:
         "p99": values[0.99],
         "quantiles": list(values),
         "seconds": list(values.values()),
-        "measures_machine": measurement.latency_measures_machine,
+        "set_by_links": [] if of_links is None else _set_by_links(seconds, of_links[served]),
     }
+
+
+def _set_by_links(seconds: Floats, of_links: Floats) -> list[list[float]]:
+    """The stretches of quantiles of which the links' time alone would make up a large share."""
+    large = np.quantile(of_links, QUANTILES) >= _LINKS_SHARE * np.quantile(seconds, QUANTILES)
+    verdicts = dict(zip(QUANTILES, large.tolist(), strict=True))
+    stretches = [list(run) for by_links, run in groupby(QUANTILES, verdicts.get) if by_links]
+    return [[run[0], run[-1]] for run in stretches]
 
 
 def _ratio(part: float, whole: float) -> float | None:

@@ -112,4 +112,4 @@ def test_a_closed_loop_waits_for_its_events_so_their_costs_are_exact(cellcache, 
     assert died["extra_energy_j"] == pytest.approx(2 * 30 * 100_000 * 4e-6, rel=0.05)
     assert (pointless["extra_energy_j"], pointless["skipped"]) == (0, "the cache is already up")
     assert died["retries"] == replaced["retries"] == replaced["moved_bytes"] == 0
-    assert scheme["failed"] == 17 and cut["extra_energy_j"] == 0
+    assert scheme["failed"] == 17 and cut["extra_energy_j"] is None

@@ -18,6 +18,7 @@ from testbed.model.progress import Progress
 from testbed.model.settings import Event
 from testbed.scenario.build import build_instance
 from testbed.scenario.load import load_scenario
+from testbed.schemes.registry import find_scheme
 from tests.lab.readings import ORIGIN, B, small_instance
 from tests.lab.support import events
 from topologies.graph import Link
@@ -36,8 +37,8 @@ def star(*settings, file=None):
     return build_instance(load_scenario(file, [*STAR, *settings]))
 
 
-def foreseen(*settings):
-    foresee(star(*settings), heard := Heard())
+def foreseen(*settings, schemes=()):
+    foresee(star(*settings), heard := Heard(), [find_scheme(name) for name in schemes])
     return heard
 
 
@@ -119,6 +120,31 @@ def test_a_load_that_no_placement_could_carry_is_warned_of(key, place):
     assert f"the load exceeds {place}" in warning
     assert foreseen(*slow, "emulation.rate=5").warned == []
     assert foreseen(*slow, "emulation.rate=200", "cache.capacity=5GB").warned == []
+
+
+@pytest.mark.parametrize(
+    ("scheme", "runs", "warning"),
+    [
+        ("lru", 20, None),
+        ("ip", 20, "under any fixed placement"),
+        ("lru", 1, "lru: the load exceeds the link"),
+    ],
+)
+def test_only_a_fixed_placement_is_held_to_the_bound_for_fixed_ones(tmp_path, scheme, runs, warning):
+    """Twenty items, of which a cache holds two, are each asked for `runs` times in a row."""
+    rows = [f"{number / 100},s1,i{number // runs % 20},20000" for number in range(400)]
+    (trace := tmp_path / "trace.csv").write_text("\n".join(["time,station,item,size", *rows]))
+    keys = ["topology.size=2", "topology.bandwidth=5Mbit/s", "cache.capacity=40kB", "emulation.speed=1"]
+    instance = build_instance(load_scenario(None, [*keys, f"workload.trace={trace}", "emulation.scale=1"]))
+    foresee(instance, heard := Heard(), [find_scheme(scheme)])
+    assert [warning in line for line in heard.warned] == [True] * bool(warning)
+
+
+def test_an_event_at_the_first_request_leaves_nothing_undisturbed_to_foresee(tmp_path):
+    (file := tmp_path / "events.toml").write_text(events({"at": 0, "action": "cache-down", "station": "s2"}))
+    instance = star("topology.bandwidth=1Gbit/s", "emulation.scale=0.01", "emulation.rate=5", file=file)
+    foresee(instance, heard := Heard(), [find_scheme("lru")])
+    assert heard.warned == []
 
 
 def test_a_plans_load_on_its_links(tmp_path):

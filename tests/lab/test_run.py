@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from tests.lab.support import SMALL, Run, result_of, schemes, table, write_scenario, write_traced
+from tests.lab.support import SMALL, Run, events, result_of, schemes, table, write_scenario, write_traced
 
 pytestmark = pytest.mark.lab
 ALL = ["none", "lru", "lfu", "fifo", "hash", "local", "greedy", "ip", "coded"]
@@ -150,6 +150,20 @@ def test_an_overloaded_link_is_foreseen_and_the_machine_is_not_blamed(cellcache,
     scheme = result_of(done)["schemes"]["none"]
     assert done.stderr.index("the load exceeds the link from 'a' to 'origin'") < done.stderr.index("replayed")
     assert scheme["details"]["pacing"]["overloaded"] and not scheme["details"]["pacing"]["machine_limited"]
+
+
+def test_an_overload_that_an_event_brings_is_foreseen_and_resends_little(cellcache, tmp_path):
+    everything = {"format": 1, "stored": {"b": dict.fromkeys("xywz", 1)}}
+    schedule = events({"at": 2, "action": "cache-down", "station": "b"})
+    write_traced(tmp_path, "rate = 50\n" + schedule, 2, everything, size=16_000)
+    words = "--set=topology.origin_bandwidth=1Mbit/s", "--placement=own.json", "--out=out", "--json"
+    done = cellcache("run", "scenario.toml", *words)
+    assert result_of(done)["schemes"]["custom"]["details"]["pacing"]["overloaded"]
+    assert done.stderr.index("after cache-down b at request 2, the load") < done.stderr.index(
+        "at request 2, c"
+    )
+    uplink = max(table(tmp_path / "out" / "links.csv"), key=lambda row: int(row["retransmitted"]))
+    assert int(uplink["retransmitted"]) < 2 * 16_000
 
 
 POLICY = """

@@ -13,7 +13,7 @@ from testbed.lab.measure.replay import WRONG_BYTES, RequestLog
 from testbed.lab.measure.validation import Validator
 from testbed.lab.network.outages import rerouted
 from testbed.model.outcome import Transfers
-from testbed.model.settings import Event
+from testbed.model.settings import EmulationSettings, Event
 from tests.lab.readings import (
     A_TO_B,
     ORIGIN,
@@ -174,24 +174,44 @@ def test_a_request_that_could_never_end_is_no_part_of_recovery(case):
     )
 
 
-def test_an_event_that_the_replay_outran_is_warned_of(case):
-    case.strike("cache-down", until=9.5)
-    assert event_costs.outrun_warning(case.phase(), case.log) is None
-    case.strike("cache-down", until=30.0)
-    assert "outran cache-down a at request 0: 2 of the next 2" in event_costs.outrun_warning(
-        case.phase(), case.log
-    )
+def test_a_phase_with_a_failed_request_has_no_extra_energy(case):
+    case.strike("link-down", until=10.25)
+    case.fail(1, "No route to host")
+    (record,) = event_costs.event_records(case.instance, 0.01, case.phase(), case.log, None, None)
+    assert record["extra_energy_j"] is None
 
 
 @pytest.mark.parametrize(
-    ("measured", "idle", "busiest", "by_links"),
-    [
-        (0.5, 0.0, 0.0, False),  # no request crossed a shaped link
-        (0.002, 0.0001, 0.05, False),  # the links are far quicker than the machine
-        (0.003, 0.002, 0.1, True),
-        (0.02, 0.001, 0.9, True),  # requests queue for a link
-        (0.5, 0.04, 0.0, True),  # delay, which TCP's slow start multiplies
-    ],
+    ("pace", "advice"),
+    [({"rate": 5}, "a lower emulation.rate"), ({"speed": 1}, "a lower emulation.speed"), ({}, "pace the")],
 )
-def test_whether_links_or_the_machine_set_the_latencies(measured, idle, busiest, by_links):
-    assert caveats.links_set_latencies(np.full(3, measured), np.full(3, idle), busiest) is by_links
+def test_an_event_that_the_replay_outran_is_warned_of_unless_the_links_set_its_time(case, pace, advice):
+    def warning(refill_seconds=0.0):
+        return event_costs.outrun_warning(case.phase(), case.log, EmulationSettings(**pace), refill_seconds)
+
+    case.strike("cache-up", until=9.5)
+    assert warning() is None
+    case.strike("cache-up", until=30.0)
+    assert "outran cache-up a at request 0: 2 of the next 2" in warning(2.0) and advice in warning()
+    assert warning(15.0) is None
+
+
+@pytest.mark.parametrize(
+    ("action", "until", "transfers"),
+    [("link-down", 9.5, 0), ("link-down", 10.25, 1), ("cache-up", 15.0, 0), ("controller-restart", 30.0, 0)],
+)
+def test_an_event_explains_resending_only_the_transfers_that_it_caught(case, action, until, transfers):
+    case.strike(action, until)
+    each = 10_000 + 8 * 1500 + 1000
+    assert event_costs.explained_resends(case.phase(), case.log, SIZES, 1500) == transfers * each
+    case.log.retries[1] = 1
+    assert event_costs.explained_resends(case.phase(), case.log, SIZES, 1500) == (transfers + 1) * each
+
+
+def test_a_replay_that_far_outlasts_its_due_times_is_warned_of(case):
+    assert caveats.backlog_warning([case.phase()], case.log) is None
+    case.log.latencies[1], case.changes["seconds"] = 40.0, 50.0
+    warning = caveats.backlog_warning([case.phase()], case.log)
+    assert "took 50.0 s for requests that were due within 10.0 s" in warning
+    case.changes["idle_seconds"] = 39.0  # a large item on a slow link, and no queue
+    assert caveats.backlog_warning([case.phase()], case.log) is None

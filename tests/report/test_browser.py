@@ -81,7 +81,7 @@ def browse(tmp_path):
 
 
 def write_report(tmp_path, instance, plans):
-    outcomes = (measured(instance, plan, latency_measures_machine=False) for plan in plans)
+    outcomes = (measured(instance, plan, shaped=True) for plan in plans)
     return written(tmp_path / "out", instance, *outcomes)
 
 

@@ -26,7 +26,7 @@ def simulated(instance, plan):
     return Outcome(plan, predict(instance, plan), 0.5)
 
 
-def measured(instance, plan, **changes):
+def measured(instance, plan, shaped=False, **changes):
     """As if the lab delivered what was predicted, and headers added a tenth."""
     outcome, network = simulated(instance, plan), instance.network
     requests = instance.workload.requests
@@ -51,6 +51,8 @@ def measured(instance, plan, **changes):
         problems=[],
         warnings=[],
     )
+    if shaped:
+        measurement = replace(measurement, link_seconds=measurement.latencies)
     return replace(outcome, measurement=replace(measurement, **changes))
 
 

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 from testbed.report.run_page import run_page
+from testbed.report.study_findings import shown_rows
 from testbed.report.table import run_text
 from testbed.results.comparison import UNLIKE_WARNING, leaders
+from testbed.results.intervals import summarise
 from testbed.results.metrics import comparable_metrics
 from testbed.results.record import add_scheme, new_result
 from testbed.results.request_totals import RequestTotals
@@ -96,14 +98,26 @@ def test_a_lead_below_one_percent_is_a_tie():
 
 @pytest.mark.parametrize("of_machine", [True, False])
 def test_latency_is_shown_only_where_the_links_set_it(of_machine):
-    result = result_of(INSTANCE, measured(INSTANCE, MINE, latency_measures_machine=of_machine))
+    result = result_of(INSTANCE, measured(INSTANCE, MINE, shaped=not of_machine))
     assert result["schemes"]["mine"]["latency"]["p50"] == pytest.approx(0.051)
     assert ("51.0 ms" in run_text(result)) == ("share of requests answered" in run_page(result)) != of_machine
 
 
-def test_a_median_among_requests_that_crossed_no_shaped_link_is_not_shown():
-    details = {"pacing": {"shaped_share": 0.3}}
-    text = run_text(
-        result_of(INSTANCE, measured(INSTANCE, MINE, latency_measures_machine=False, details=details))
-    )
-    assert "100 ms" in text and "51.0 ms" not in text
+def test_each_quantile_is_shown_only_if_the_links_time_is_a_large_share_of_it():
+    """Three of the four requests cross only links that are far quicker than the machine."""
+    result = result_of(INSTANCE, measured(INSTANCE, MINE, link_seconds=np.array([1e-4, 1e-4, 1e-4, 0.1])))
+    assert result["schemes"]["mine"]["latency"]["set_by_links"] == [[0.81, 1.0]]
+    assert "100 ms" in run_text(result) and "51.0 ms" not in run_text(result)
+    assert "leaves out the times that this machine set" in run_page(result)
+
+
+def test_a_sweep_shows_a_latency_only_if_the_links_set_it_for_every_seed():
+    def shown(*seeds):
+        results = (result_of(INSTANCE, measured(INSTANCE, MINE, link_seconds=each)) for each in seeds)
+        rows = shown_rows({"rows": summarise(map(comparable_metrics, results))})
+        return [row["metric"] for row in rows if row["metric"].startswith("latency")]
+
+    every, slowest = np.linspace(0.001, 0.101, 4), np.array([0, 0, 0, 0.1])
+    assert shown(every, every) == ["latency_p50_seconds", "latency_p99_seconds"]
+    assert shown(every, slowest) == ["latency_p99_seconds"]
+    assert shown(every, None) == []

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from testbed.lab.network.outages import UNREACHABLE, link_number, rerouted
@@ -31,9 +31,13 @@ def judge_events(
     events: Sequence[Event],
     down_caches: Collection[int] = (),
     down_links: Collection[int] = (),
-    scheme: str | None = None,
+    scheme: object = None,
+    identities: Mapping[str, object] | None = None,
 ) -> list[Objection]:
-    """Follow the events in the order in which they strike, from the given state and scheme in force."""
+    """Follow the events in the order in which they strike, from the given state and scheme in force.
+
+    Schemes are told apart by their names or, if given, by the `identities` of those names.
+    """
     caches, links = set(down_caches), set(down_links)
     objections = []
     for index, event in sorted(enumerate(events), key=lambda pair: pair[1].at):
@@ -41,10 +45,11 @@ def judge_events(
         going_up = event.action.endswith("-up")
         if event.action == "replace":
             live = (station for station in range(len(network.stations)) if station not in caches)
-            if event.scheme == scheme:
+            wanted = identities[str(event.scheme)] if identities else event.scheme
+            if wanted == scheme:
                 pointless = "that scheme is already in force"
             elif not (impossible := cannot_fill(network, links, live)):
-                scheme = event.scheme
+                scheme = wanted
         elif event.link is not None:
             if going_up != ((link := link_number(network, event.link)) in links):
                 pointless = f"the link is already {'up' if going_up else 'down'}"

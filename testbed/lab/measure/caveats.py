@@ -7,13 +7,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from testbed.lab.measure.ledgers import COUNTED, HTTP, PACKET_HEADERS, PAYLOAD, RETRANSMITTED
+from testbed.lab.measure.link_load import ADVICE, duration
+from testbed.lab.measure.phase import Phase
+from testbed.lab.measure.replay import RequestLog
 from testbed.lab.measure.validation import TOLERANCE, link_name
 from testbed.lab.scale import SWAMPED, choose_scale, overhead_advice
 from testbed.model.arrays import Floats
 from testbed.model.instance import Instance
 from topologies.graph import Link
 
-_CLEARLY_THE_LINKS = 0.005  # seconds; a machine that keeps up adds far less than this to a request
+_OUTLASTED, _GRACE = 1.5, 1.0  # a factor on the time within which requests are due, and seconds on top
 
 
 def overhead_warning(instance: Instance, links: Floats) -> str | None:
@@ -29,7 +32,7 @@ def overhead_warning(instance: Instance, links: Floats) -> str | None:
 
 
 def retransmission_warning(instance: Instance, links: Floats) -> str | None:
-    """For traffic that met no lossy link and no failure, and so had no reason to be sent twice."""
+    """For links that lose nothing. `links` must leave out the retransmissions that events explain."""
     energy = _energy_by_column(instance, links)
     if energy[RETRANSMITTED] <= TOLERANCE * energy[COUNTED]:
         return None
@@ -51,15 +54,22 @@ def busiest_link_share(conditions: Sequence[Link], links: Floats, seconds: float
     return float(max(needed, default=0.0) / seconds) if seconds > 0 else 0.0
 
 
-def links_set_latencies(measured: Floats, idle: Floats, busiest_share: float) -> bool:
-    """Whether the emulated links account for the `measured` latencies of a machine that kept up.
-
-    They do if they would be slow even when `idle`, if that time is most of the whole, or if one is so busy
-    that packets queue for it.
-    """
-    if not idle.any():
-        return False
-    return bool(idle.mean() >= min(_CLEARLY_THE_LINKS, measured.mean() / 2) or busiest_share >= 0.5)
+def backlog_warning(phases: Sequence[Phase], log: RequestLog) -> str | None:
+    """For a paced replay in which a tenth of some phase's requests ended long after the last was due."""
+    backlog, due = False, 0.0
+    for phase in phases:
+        started, served = log.started[phase.part], log.succeeded[phase.part]
+        due += (span := float(np.ptp(started)) if len(started) else 0.0)
+        if served.any():
+            latencies = log.latencies[phase.part][served]
+            ended = np.quantile(started[served] + latencies, 0.9) - started.min()
+            backlog |= bool(ended > _OUTLASTED * span + _GRACE + 2 * phase.idle_seconds)
+    if not backlog:
+        return None
+    return (
+        f"the replay took {duration(sum(phase.seconds for phase in phases))} for requests that were due "
+        f"within {duration(due)}, so its latencies measure a backlog; {ADVICE}"
+    )
 
 
 def _energy_by_column(instance: Instance, links: Floats) -> Floats:

@@ -11,15 +11,18 @@ from testbed.lab.deploy.event_checks import describe_event, target_of
 from testbed.lab.measure import ledgers
 from testbed.lab.measure.phase import AppliedEvent, Phase
 from testbed.lab.measure.replay import RequestLog
+from testbed.model.arrays import Ints
 from testbed.model.instance import Instance
 from testbed.model.outcome import Transfers
 from testbed.model.plan import Plan
-from testbed.model.settings import JOULES_A_BYTE, Event
+from testbed.model.settings import JOULES_A_BYTE, EmulationSettings, Event
 from testbed.simulation.predict import predict
 
 Record = dict[str, Any]  # an entry of `details.events` in result.json
 _OUTRUN = 0.25  # An event is outrun if this share of its phase's requests left before it took effect.
 _SAME_ROUTES = ("controller-restart", "switch-reconnect")  # These may delay requests, but move none.
+_REFILLS = ("cache-up", "replace")  # These disturb no transfer until they change the rules.
+_MOST_RESENDS, _HANDSHAKE_BYTES = 8, 1000  # of a packet that nobody answers; and a request's own packets
 
 
 def event_records(
@@ -34,9 +37,11 @@ def event_records(
     joules = JOULES_A_BYTE * instance.scenario.energy.hop
     overhead = account.links[:, :, [ledgers.CODING, ledgers.HTTP, ledgers.PACKET_HEADERS]].sum(axis=2)
     carried = ledgers.byte_hops(network, account.links[:, :, ledgers.COUNTED] - overhead) / scale
-    planned = _byte_hops(instance, phase.predicted, log.succeeded[phase.predicted.requests])
+    # A failed request costs nothing, so any figure would show the failure as a saving.
+    served = log.succeeded[phase.part].all()
+    extra = (carried - _byte_hops(instance, phase.predicted)) * joules if served else None
     last = records[-1]
-    last.update(retries=int(log.retries[phase.part].sum()), extra_energy_j=(carried - planned) * joules)
+    last.update(retries=int(log.retries[phase.part].sum()), extra_energy_j=extra)
     if account.moved_bytes or new_plan is not old_plan:
         last.update(moved_bytes=round(account.moved_bytes), moved_energy_j=account.moved_byte_hops * joules)
     if new_plan is not old_plan:
@@ -65,18 +70,45 @@ def recovery_seconds(applied: AppliedEvent, log: RequestLog, part: slice) -> flo
     return float(ended[caught].max(initial=applied.confirmed) - applied.began)
 
 
-def outrun_warning(phase: Phase, log: RequestLog) -> str | None:
-    """How long an event takes depends on the machine. That matters if much of its phase passes meanwhile."""
+def explained_resends(phase: Phase, log: RequestLog, sizes: Ints, mtu: int) -> float:
+    """The most bytes that the phase's events can have made TCP send again over any one link.
+
+    They cost only the transfers that they caught under way, or broke. `sizes` are its requests', as sent.
+    """
+    started, retries = log.started[phase.part], log.retries[phase.part]
+    ended = started + log.latencies[phase.part]
+    caught = np.isin(np.arange(phase.span.start, phase.span.stop), [each["request"] for each in phase.faults])
+    for each in phase.events:
+        if each.event.action != "controller-restart":
+            first = each.confirmed if each.event.action in _REFILLS else each.began
+            last = each.confirmed + phase.settled - phase.events[-1].confirmed
+            caught |= (started <= last) & (ended >= first)
+    attempts = caught + retries * ~phase.stranded
+    return float(attempts @ (sizes + _MOST_RESENDS * np.minimum(sizes, mtu) + _HANDSHAKE_BYTES))
+
+
+def outrun_warning(
+    phase: Phase, log: RequestLog, emulation: EmulationSettings, refill_seconds: float
+) -> str | None:
+    """How long an event takes depends on the machine. That matters if much of its phase passes meanwhile.
+
+    The exception is an event whose time goes mostly to the `refill_seconds` that shaped links need.
+    """
     rerouting = [each for each in phase.events if each.event.action not in _SAME_ROUTES]
     if not rerouting:
         return None
     early = int(np.count_nonzero(log.started[phase.part] < rerouting[-1].confirmed))
-    if early <= _OUTRUN * len(phase.span):
+    took = rerouting[-1].confirmed - phase.events[0].began
+    if early <= _OUTRUN * len(phase.span) or refill_seconds >= took / 2:
         return None
+    if emulation.rate is None and emulation.speed is None:
+        advice = "pace the replay with emulation.rate, or use more requests"
+    else:
+        advice = f"use a lower emulation.{'speed' if emulation.rate is None else 'rate'}, or more requests"
     return (
         f"the replay outran {describe_event(rerouting[-1].event)}: {early:,} of the next "
         f"{len(phase.span):,} requests left before it took effect, so the energy depends on this machine's "
-        "speed; use a lower emulation.rate, or more requests"
+        f"speed; {advice}"
     )
 
 
@@ -90,5 +122,5 @@ def _record(event: Event, rules_changed: int, recovery: float) -> Record:
     }
 
 
-def _byte_hops(instance: Instance, transfers: Transfers, counted: np.ndarray | bool = True) -> float:
-    return float((transfers.sizes * counted) @ instance.network.hops[transfers.targets, transfers.sources])
+def _byte_hops(instance: Instance, transfers: Transfers) -> float:
+    return float(transfers.sizes @ instance.network.hops[transfers.targets, transfers.sources])

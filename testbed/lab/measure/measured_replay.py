@@ -4,32 +4,35 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.lab.deploy.event_checks import judge_events, target_of
+from testbed.cache.journal import FILLING
+from testbed.lab.deploy.event_checks import describe_event, judge_events, target_of
 from testbed.lab.deploy.events import EventInjector
 from testbed.lab.deploy.fill_caches import Deployment
+from testbed.lab.deploy.same_plan import plan_identities
 from testbed.lab.measure import caveats, event_costs, ledgers
-from testbed.lab.measure.link_load import LoadForecast, duration, forecast_load, idle_latencies
+from testbed.lab.measure.forecast import Forecaster, LabState, phases_of
+from testbed.lab.measure.link_load import LoadForecast, duration, idle_latencies, link_seconds
 from testbed.lab.measure.meter import Meter, Reading
 from testbed.lab.measure.pacing import CpuWatch, due_times, has_own_pace, lateness
 from testbed.lab.measure.phase import AppliedEvent, Phase
 from testbed.lab.measure.prediction import Predictor, without_path
 from testbed.lab.measure.replay import Replay, RequestLog
-from testbed.lab.measure.transfers import joined
+from testbed.lab.measure.transfers import joined, rows_of
 from testbed.lab.measure.validation import Validator
 from testbed.lab.processes.daemons import LabError
 from testbed.lab.running_network import RunningNetwork
+from testbed.model.arrays import Floats
 from testbed.model.demand import Requests
-from testbed.model.outcome import Measurement, Outcome
+from testbed.model.outcome import Measurement, Outcome, Transfers
 from testbed.model.plan import OnlinePlan, Plan, StaticPlan
 from testbed.model.settings import Event
-from testbed.simulation.predict import predict
 
 _WORTH_SAYING = 5.0  # seconds that the links need for a replay
 _SATURATED = 0.85  # of a link's bandwidth
@@ -58,17 +61,18 @@ class MeasuredReplay:
         self._warnings: list[str | None] = []
         self._peaks = [0] * len(lab.instance.network.stations)
         self._machine_limit: str | None = None  # how the machine held the replay back, if it did
+        self._overloads: list[str] = []  # as foreseen
+        self._link_seconds = np.zeros(len(requests)) if lab.shaper.links else None
+        self._explained_resends: Floats | float = 0.0  # for each link and direction, by events
 
     def run(self, events: Sequence[Event], fill_byte_hops: float, details: dict[str, Any]) -> Outcome:
         """`fill_byte_hops` and `details` come from loading the plan, and go into the measurement."""
-        events = self._without_pointless(events)
+        # Every re-placement is solved now, so that no solver runs on the clock.
+        plans = {event.scheme: self._injector.planner(event.scheme) for event in events if event.scheme}
+        events = self._without_pointless(events, plans)
         self._may_retry = bool(events) or not self._lab.healthy
-        self._forecast = self._prepare_for_load()
-        cuts = sorted({0, *(event.at for event in events), len(self._requests)})
-        phases = [
-            self._run_phase(range(start, stop), [event for event in events if event.at == start])
-            for start, stop in pairwise(cuts)
-        ]
+        schedule = zip(phases_of(events, len(self._requests)), self._foresee(events, plans), strict=True)
+        phases = [self._run_phase(span, striking, forecast) for (span, striking), forecast in schedule]
         self._check_stores()
         measurement = self._measurement(phases, fill_byte_hops, details)
         predicted = joined([phase.predicted for phase in phases])
@@ -79,40 +83,43 @@ class MeasuredReplay:
         assert self._deployment.plan is not None
         return self._deployment.plan
 
-    def _without_pointless(self, events: Sequence[Event]) -> list[Event]:
-        """Also solves every re-placement now, so that no solver runs on the clock."""
-        lab, plan = self._lab, self._plan
-        plans = {event.scheme: self._injector.planner(event.scheme) for event in events if event.scheme}
-        in_force = plan.name if _same_placement(plan, plans.get(plan.name)) else None
-        objections = judge_events(self._instance.network, events, lab.down_caches, lab.down_links, in_force)
+    def _without_pointless(self, events: Sequence[Event], plans: Mapping[str, Plan]) -> list[Event]:
+        judged = self._instance.network, events, self._lab.down_caches, self._lab.down_links
+        known = judge_events(*judged)  # these were warned of before any plan was known
+        objections = judge_events(*judged, self._plan, plan_identities(self._plan, plans))
         for objection in objections:
             if objection.impossible:
                 raise LabError(objection.message)
             event = events[objection.index]
             self._records.append(event_costs.skipped_record(event, objection.reason))
-            if in_force and event.scheme == in_force:  # the others were warned of before any plan was known
+            if objection not in known:
                 self._warnings.append(objection.message)
         skipped = {objection.index for objection in objections}
         return [event for index, event in enumerate(events) if index not in skipped]
 
-    def _prepare_for_load(self) -> LoadForecast:
-        """Say what the links will make of this replay, and give the timeouts room for their queues."""
-        lab, plan = self._lab, self._plan
-        if not (self._fresh and any(link.bandwidth for link in lab.link_conditions)):
-            return LoadForecast()
-        expected = predict(self._instance, plan, self._requests)
-        forecast = forecast_load(self._instance, lab.link_conditions, expected, self._due)
-        if forecast.overload:
-            lab.progress.warn(f"{plan.name}: {forecast.overload}")
-        if forecast.least_seconds > max(_WORTH_SAYING, 0 if self._due is None else self._due[-1]):
-            lab.progress.say(
-                f"{plan.name}: on these links the replay will last {duration(forecast.least_seconds)} or more"
-            )
-        lab.allow_for_queues(forecast.queue_seconds)
-        return forecast
+    def _foresee(self, events: Sequence[Event], plans: Mapping[str, Plan]) -> list[LoadForecast]:
+        """Say what the links will make of this replay. Returns each phase's forecast."""
+        lab, name, due = self._lab, self._plan.name, self._due
+        schedule = list(phases_of(events, len(self._requests)))
+        if not (self._fresh and any(link.bandwidth or link.delay for link in lab.link_conditions)):
+            return [LoadForecast()] * len(schedule)
+        state = LabState(self._plan, frozenset(lab.down_caches), frozenset(lab.down_links))
+        forecaster = Forecaster(self._instance, lab.link_conditions, self._requests, due)
+        forecasts, least = forecaster.phases(state, events, plans), 0.0
+        for (span, striking), forecast in zip(schedule, forecasts, strict=True):
+            least += max(forecast.least_seconds, 0 if due is None else due[span[-1]] - due[span[0]])
+            if forecast.overload:
+                cause = f"after {describe_event(striking[-1])}, " if striking else ""
+                self._overloads.append(cause + forecast.overload)
+                lab.progress.warn(f"{name}: {self._overloads[-1]}")
+        if least > max(_WORTH_SAYING, 0 if due is None else due[-1]):
+            lab.progress.say(f"{name}: on these links the replay will last {duration(least)} or more")
+        return forecasts
 
-    def _run_phase(self, span: range, events: list[Event]) -> Phase:
+    def _run_phase(self, span: range, events: list[Event], forecast: LoadForecast) -> Phase:
         lab, old_plan = self._lab, self._plan
+        if self._fresh:
+            lab.allow_for_queues(forecast.queue_seconds)
         stranded = self._without_path(span)
         applied: list[AppliedEvent] = []
         accounts, settled = [], -math.inf
@@ -136,26 +143,52 @@ class MeasuredReplay:
         watch = CpuWatch(lab.supervisor)
         seconds = replay.run(span, (lambda: inject(events)) if under_traffic else None)
         self._machine_limit = self._machine_limit or watch.bottleneck()
-        reading = self._meter.read()
+        reading = self._meter.read(disturbed=bool(events) or not lab.healthy)
+        account = ledgers.combined([*accounts, self._account(reading)])
         phase = Phase(
             span,
             seconds,
             self._predictor.predict(self._plan, span, reading.rows),
-            ledgers.combined([*accounts, self._account(reading)]),
+            account,
             stranded | self._without_path(span),
             reading.faults,
             applied,
             settled,
+            self._time_links(span, account.delivered, reading),
         )
         self._as_simulated = self._as_simulated and not events
         follows_plan = lab.healthy and (isinstance(self._plan, StaticPlan) or self._as_simulated)
-        self._validator.check_phase(phase, follows_plan, overloaded=bool(self._forecast.overload))
+        self._validator.check_phase(phase, follows_plan, overloaded=bool(forecast.overload))
         if events:
             self._records += event_costs.event_records(
                 self._instance, lab.scale, phase, self._log, old_plan, self._plan
             )
-            self._warnings.append(event_costs.outrun_warning(phase, self._log))
+        if under_traffic:
+            emulation, sizes = self._instance.scenario.emulation, lab.sizes[self._requests.items[phase.part]]
+            self._warnings.append(
+                event_costs.outrun_warning(phase, self._log, emulation, forecast.refill_seconds)
+            )
+            most = event_costs.explained_resends(phase, self._log, sizes, emulation.mtu)
+            self._explained_resends += np.minimum(account.links[:, :, ledgers.RETRANSMITTED], most)
         return phase
+
+    def _time_links(self, span: range, delivered: Transfers, reading: Reading) -> float:
+        """Note the links' part in each latency. Returns the longest that a request takes on idle links."""
+        if self._link_seconds is None:
+            return 0.0
+        log, part, links = self._log, slice(span.start, span.stop), self._lab.link_conditions
+        instance = replace(self._instance, network=self._lab.current_network())
+        rows = rows_of(delivered, span)
+        rows = replace(rows, requests=rows.requests - span.start)
+        # Refills keep links busy too. They join as requests of their own, after the phase's.
+        fills = reading.rows[reading.rows["request"] == FILLING]
+        numbers = len(span) + np.arange(len(fills))
+        moved = Transfers(numbers, fills["source"], fills["target"], fills["payload"] / self._lab.scale)
+        sent = np.concatenate([log.started[part], fills["arrival"] / 1e9])
+        latencies = np.pad(log.latencies[part], (0, len(fills)))
+        seconds = link_seconds(instance, links, joined([rows, moved]), sent, latencies)
+        self._link_seconds[part] = seconds[: len(span)]
+        return float(idle_latencies(instance, links, rows, len(span)).max(initial=0))
 
     def _apply(self, event: Event) -> AppliedEvent:
         began = time.monotonic()
@@ -194,7 +227,7 @@ class MeasuredReplay:
         network, scale, log = self._instance.network, self._lab.scale, self._log
         account = ledgers.combined([phase.account for phase in phases])
         backhaul, radio = np.split(account.links, [len(network.links)])
-        pacing, links_set_latencies = self._judge_pacing(account, sum(phase.seconds for phase in phases))
+        pacing = self._judge_pacing(account, sum(phase.seconds for phase in phases))
         coding = {"extra_chunks": account.extra_chunks, "repairs": sum(len(phase.faults) for phase in phases)}
         details = details | {
             "coding": details.get("coding", {}) | coding,
@@ -222,28 +255,21 @@ class MeasuredReplay:
             moved_byte_hops=account.moved_byte_hops,
             stranded=self._validator.stranded,
             radio_links=ledgers.link_ledgers(radio),
-            latency_measures_machine=not links_set_latencies,
+            link_seconds=None if pacing["machine_limited"] else self._link_seconds,
         )
 
-    def _judge_pacing(self, account: ledgers.TrafficAccount, seconds: float) -> tuple[dict[str, Any], bool]:
-        """Returns the result's `pacing`, and whether the emulated links set the latencies."""
+    def _judge_pacing(self, account: ledgers.TrafficAccount, seconds: float) -> dict[str, Any]:
         lab, log = self._lab, self._log
         busiest = caveats.busiest_link_share(lab.link_conditions, account.links, seconds)
         # Behind a full link, requests are late because too many are in flight already.
-        links_full = bool(self._forecast.overload) or busiest > _SATURATED
+        links_full = bool(self._overloads) or busiest > _SATURATED
         cause = None if links_full else lateness(log.lags) or self._machine_limit
-        idle = np.zeros(np.count_nonzero(log.succeeded))
-        if lab.shaper.links:
-            idle = idle_latencies(self._instance, lab.link_conditions, account.delivered, len(log.succeeded))
-            idle = idle[log.succeeded]
-        pacing = {
+        return {
             "loop": "closed" if self._due is None else "open",
             "machine_limited": cause is not None,
             "cause": cause,
-            "overloaded": bool(self._forecast.overload),
-            "shaped_share": np.count_nonzero(idle) / max(len(idle), 1),
+            "overloaded": bool(self._overloads),
         }
-        return pacing, not cause and caveats.links_set_latencies(log.latencies[log.succeeded], idle, busiest)
 
     def _all_warnings(
         self, phases: list[Phase], account: ledgers.TrafficAccount, machine_limit: str | None
@@ -256,23 +282,13 @@ class MeasuredReplay:
                 f"the machine, not the emulated network, limited this replay ({machine_limit}), "
                 "so its latencies mislead; lower emulation.rate, speed or scale"
             )
-        warnings += [self._forecast.overload, *self._warnings]
+        warnings += [*self._overloads, *self._warnings]
+        if self._due is not None and not machine_limit:
+            warnings.append(caveats.backlog_warning(phases, self._log))
         if self._fresh:
             warnings.append(caveats.overhead_warning(self._instance, account.links))
         if not any(link.loss for link in self._lab.link_conditions):
-            # An event that strikes under traffic does lose packets.
             links = account.links.copy()
-            for phase in phases:
-                if phase.events and self._has_own_pace:
-                    links[:, :, ledgers.RETRANSMITTED] -= phase.account.links[:, :, ledgers.RETRANSMITTED]
+            links[:, :, ledgers.RETRANSMITTED] -= self._explained_resends
             warnings.append(caveats.retransmission_warning(self._instance, links))
         return list(filter(None, warnings))
-
-
-def _same_placement(plan: Plan, other: Plan | None) -> bool:
-    return (
-        isinstance(plan, StaticPlan)
-        and isinstance(other, StaticPlan)
-        and plan.placement.collaborative == other.placement.collaborative
-        and np.array_equal(plan.placement.stored, other.placement.stored)
-    )

@@ -34,6 +34,7 @@ class Phase:
     faults: list[dict[str, Any]] = field(default_factory=list)  # what the caches reported
     events: list[AppliedEvent] = field(default_factory=list)  # those that it starts with
     settled: float = -math.inf  # from this time on, packets followed the rules that the events led to
+    idle_seconds: float = 0.0  # what its slowest request would take on idle links
 
     @property
     def part(self) -> slice:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -12,7 +12,10 @@ from testbed.model.outcome import Transfers
 
 
 def rows_of(transfers: Transfers, span: range) -> Transfers:
-    part = slice(*np.searchsorted(transfers.requests, [span.start, span.stop]))
+    return rows_where(transfers, slice(*np.searchsorted(transfers.requests, [span.start, span.stop])))
+
+
+def rows_where(transfers: Transfers, part: slice | np.ndarray) -> Transfers:
     return Transfers(
         transfers.requests[part], transfers.sources[part], transfers.targets[part], transfers.sizes[part]
     )
@@ -21,10 +24,7 @@ def rows_of(transfers: Transfers, span: range) -> Transfers:
 def renumbered(transfers: Transfers, numbers: Ints) -> Transfers:
     """Request n becomes request `numbers[n]`."""
     requests = numbers[transfers.requests]
-    order = np.argsort(requests, kind="stable")
-    return Transfers(
-        requests[order], transfers.sources[order], transfers.targets[order], transfers.sizes[order]
-    )
+    return rows_where(replace(transfers, requests=requests), np.argsort(requests, kind="stable"))
 
 
 def joined(parts: Sequence[Transfers]) -> Transfers:

@@ -7,6 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
+from testbed.model.arrays import Floats
 from topologies.graph import Link
 
 PACKET_HEADER = 66  # Ethernet 14, IP 20, TCP 20 and its timestamps 12
@@ -14,12 +17,12 @@ SYN_OPTIONS = 8  # A connection's first packet in each direction is this much lo
 SACK_OPTIONS = 28  # the most that selective acknowledgements add to one packet
 _ETHERNET = 14
 _INITIAL_WINDOW = 10  # packets
-_LEAST_RTO, _MOST_RTO = 0.2, 100.0  # seconds; Linux's own floor, and a little below its ceiling
+LEAST_RTO, _MOST_RTO = 0.2, 100.0  # seconds; Linux's own floor, and a little below its ceiling
 
 
 @dataclass(frozen=True)
 class TcpTimers:
-    rto_min: float = _LEAST_RTO  # the least retransmission timeout, in seconds
+    rto_min: float = LEAST_RTO  # the least retransmission timeout, in seconds
     loss_probes: bool = False  # whether a late acknowledgement makes TCP resend the last packet early
 
     def sysctls(self) -> dict[str, str]:
@@ -46,13 +49,18 @@ def choose_timers(links: Sequence[Link], queue_seconds: float, largest_item: int
         # A real loss costs one timeout, so allow only for the connection's own first packets.
         slowest = min((link.bandwidth for link in links if link.bandwidth), default=math.inf)
         queue_seconds = min(largest_item, _INITIAL_WINDOW * mtu) * 8 / slowest
-    rto_min = min(_MOST_RTO, max(_LEAST_RTO, 2 * queue_seconds))
-    return TcpTimers(rto_min, loss_probes=lossy and rto_min == _LEAST_RTO)
+    rto_min = min(_MOST_RTO, max(LEAST_RTO, 2 * queue_seconds))
+    return TcpTimers(rto_min, loss_probes=lossy and rto_min == LEAST_RTO)
 
 
 def framing_factor(mtu: int) -> float:
     """The bytes on a link for each byte that full packets carry."""
     return (mtu + _ETHERNET) / (mtu + _ETHERNET - PACKET_HEADER)
+
+
+def round_trips(sizes: Floats, mtu: int) -> Floats:
+    """One for the handshake, and those in which slow start sends an answer of each size."""
+    return 1 + np.ceil(np.log2(sizes / (_INITIAL_WINDOW * mtu) + 1))
 
 
 def resent_packets(pid: int) -> int:

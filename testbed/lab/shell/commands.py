@@ -27,6 +27,7 @@ from testbed.model.outcome import Outcome
 from testbed.model.plan import OnlinePlan, Plan
 from testbed.model.settings import Event
 from testbed.results.files import Document
+from testbed.results.metrics import set_by_links
 from testbed.results.summary import describe_outcome
 
 Lines = Iterator[str]
@@ -81,7 +82,7 @@ class Commands:
             name = source_name(self._instance, source)
             yield f"{format_size(size)} from {name}: {self._path(source, target)}"
         if seen.succeeded[0]:
-            took = "" if seen.latency_measures_machine else f", in {quantity(seen.latencies[0], 's')}"
+            took = f", in {quantity(seen.latencies[0], 's')}" if set_by_links(result["latency"], 0.5) else ""
             yield f"intact{took}; {_energy(result)}"
         yield from self._verdict(result)
 
@@ -147,7 +148,7 @@ class Commands:
             yield ", ".join(
                 f"{key} {value:.4g}" if isinstance(value, float) else f"{key} {value}"
                 for key, value in record.items()
-                if not (key == "recovery_seconds" and seen.latency_measures_machine)
+                if key != "recovery_seconds" and (key, value) != ("extra_energy_j", None)
             )
         yield from self._verdict(result)
         yield "valid" if result["valid"] else "INVALID"
