@@ -113,7 +113,8 @@ class MeasuredReplay:
                 self._overloads.append(cause + forecast.overload)
                 lab.progress.warn(f"{name}: {self._overloads[-1]}")
         if least > max(_WORTH_SAYING, 0 if due is None else due[-1]):
-            lab.progress.say(f"{name}: on these links the replay will last {duration(least)} or more")
+            what = "the replay" + " and its refills" * any(each.refill_seconds for each in forecasts)
+            lab.progress.say(f"{name}: on these links {what} will last {duration(least)} or more")
         return forecasts
 
     def _run_phase(self, span: range, events: list[Event], forecast: LoadForecast) -> Phase:
