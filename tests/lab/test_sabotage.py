@@ -94,8 +94,9 @@ def test_stray_radio_traffic_even_while_an_event_strikes(tmp_path):
 
 
 def test_stray_http_requests_that_have_no_body(tmp_path):
-    with sabotaged(tmp_path, problems := []) as run:
-        url = "http://10.2.0.1/items/1?[1-100]"
+    restart = events({"at": 5, "action": "controller-restart"})  # its line shows that the meter is running
+    with sabotaged(tmp_path, problems := [], extra=restart, after="at request 5") as run:
+        url = "http://10.2.0.1/items/1?[1-300]"
         run.inside("mininet:u1", "curl", "-sI", "--noproxy", "*", "-H", "Connection: close", url)
     assert [line.split(":")[0] for line in problems] == ["the radio link of station 'a'"]
 
