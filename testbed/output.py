@@ -5,8 +5,9 @@ from __future__ import annotations
 import os
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -93,3 +94,10 @@ def copy_files(source: Path, target: Path) -> None:
 
 def _files_below(folder: Path) -> list[Path]:
     return sorted(path for path in folder.rglob("[!.]*") if path.is_file())
+
+
+@contextmanager
+def temporary_folder(needed: bool) -> Iterator[Path | None]:
+    """None unless it is `needed`, because a kill would leave the folder behind."""
+    with tempfile.TemporaryDirectory(prefix="cellcache-") if needed else nullcontext() as folder:
+        yield None if folder is None else Path(folder)

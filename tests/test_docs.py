@@ -44,6 +44,7 @@ def beside_the_examples(tmp_path, monkeypatch):
         if commands(page)
     ],
 )
+@pytest.mark.slow
 def test_commands(page, cellcache):
     for _, words in commands(page):
         done = cellcache(*shlex.split(words, comments=True))

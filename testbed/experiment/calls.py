@@ -17,7 +17,7 @@ from testbed.experiment.result import Result, Unsaved
 from testbed.experiment.sweep_result import SweepResult
 from testbed.model.outcome import Outcome
 from testbed.model.progress import Progress
-from testbed.output import read_files
+from testbed.output import read_files, temporary_folder
 from testbed.report.progress_bar import TerminalProgress
 from testbed.report.publish import publish_run
 from testbed.results.files import read_json
@@ -111,9 +111,9 @@ def sweep(
     with (
         _shown(progress) as shown,
         open_pool(jobs, scheduler, emulate, shown) as pool,
-        tempfile.TemporaryDirectory(prefix="cellcache-") as scratch,
+        temporary_folder(needed=not out) as scratch,
     ):
-        folder = _folder(out) if out else Path(scratch, "sweep")
+        folder = _folder(out) if out else scratch
         document, path = run_sweep(cells, listed_choices(schemes), baseline, emulate, folder, pool, shown)
         if not out:
             return SweepResult(document, read_files(path))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +14,7 @@ from testbed.experiment.pools import Pool
 from testbed.experiment.scale import common_scale, with_scale
 from testbed.experiment.study import Study
 from testbed.model.progress import Progress, WarningRecorder
+from testbed.output import temporary_folder
 from testbed.report.publish import publish_sweep
 from testbed.results.files import FORMAT, Document
 from testbed.results.intervals import summarise
@@ -58,15 +58,14 @@ def run_sweep(
     is_fixed = has_files or any(isinstance(scheme, GivenPlacement) for scheme in chosen.schemes)
     if is_fixed and len(cells[0].scenarios) > 1 and first.trace is None and first.demand is None:
         reading.warn(ONE_SEED_WARNING)
-    with tempfile.TemporaryDirectory(prefix="cellcache-") as temporary:
+    with temporary_folder(needed=any(cell.scenarios[0].given for cell in cells)) as temporary:
         points = []
         for note in cells[0].scenarios[0].notes:  # the points read a clean copy of the scenario file
             reading.warn(note)
         for number, cell in enumerate(cells):
-            # Other processes run the points, so a graph or a DataFrame goes to them as a file.
-            scenario = with_scale(
-                write_given(cell.scenarios[0], Path(temporary, str(number)), reading), scale
-            )
+            scenario = with_scale(cell.scenarios[0], scale)
+            if temporary:  # other processes run the points, so a graph or a DataFrame goes to them as a file
+                scenario = write_given(scenario, temporary / str(number), reading)
             seeded = (replace(scenario, seed=each.seed) for each in cell.scenarios)
             points.append([Point(each, schemes, emulated, named) for each in seeded])
         labelled = [
@@ -74,7 +73,7 @@ def run_sweep(
             for cell, row in zip(cells, points, strict=True)
             for point in row
         ]
-        study = Study("sweep", labelled, out, Path(temporary))
+        study = Study("sweep", labelled, out, temporary)
         study.warnings += reading.warnings
         facts = {
             "format": FORMAT,

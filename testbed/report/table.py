@@ -74,8 +74,12 @@ def _study_lines(study: Document) -> Lines:
 
 
 def _verdict(warnings: Sequence[str], problems: Sequence[str], word: str, sentence: str) -> Lines:
-    yield from _wrapped((f"warning: {line}" for line in warnings), "yellow")
-    yield from _wrapped((f"problem: {line}" for line in problems), "red")
+    for kind, style, lines in (("warning", "yellow", warnings), ("problem", "red", problems)):
+        sentences = [f"{kind}: {printable(line)}" for line in lines]
+        # In a pipe each stays one line, for grep.
+        yield from (
+            _wrapped(sentences, style) if sys.stdout.isatty() else ((each, style) for each in sentences)
+        )
     yield from _wrapped([f"{word.upper()}. {sentence}"], STYLES[word])
 
 

@@ -46,6 +46,7 @@ def test_a_missing_program_is_named_with_its_fix(without_ethtool):
         machine.require_lab()
 
 
+@pytest.mark.slow
 def test_doctor_names_a_missing_program_and_its_fix(without_ethtool, capsys):
     assert main(["doctor", "--json"]) == 2
     document = json.loads(capsys.readouterr().out)
@@ -55,6 +56,7 @@ def test_doctor_names_a_missing_program_and_its_fix(without_ethtool, capsys):
     assert f"fix: {missing['fix']}" in capsys.readouterr().out and missing["fix"].endswith(" ethtool")
 
 
+@pytest.mark.slow
 def test_doctor_names_a_package_that_does_not_import(cellcache, tmp_path):
     (tmp_path / "broken").mkdir()
     (tmp_path / "broken/highspy.py").write_text("raise OSError('libhighs.so: no such file')")

@@ -51,6 +51,7 @@ def test_the_keys_can_be_listed(command):
     assert status == 0 and "capacity" in output
 
 
+@pytest.mark.slow
 def test_every_placement_file_runs_under_a_name_of_its_own(command, tmp_path):
     for name, item in (("a", "0"), ("b", "1"), ("c", "2")):
         (tmp_path / name).write_text(json.dumps({"format": 1, "stored": {"s1": {item: 1}}}))

@@ -33,7 +33,7 @@ def test_an_unknown_table_says_how_to_map_it(cellcache, tmp_path):
 
 def test_a_scenarios_summary_has_the_notes_of_all_its_files(cellcache, tmp_path):
     (tmp_path / "t.csv").write_text("item,size,colour\na,5,red\n")
-    (tmp_path / "s.toml").write_text('workload.trace = "t.csv"')
+    (tmp_path / "s.toml").write_text('workload.trace = "t.csv"\ncache.capacity = 0')
     notes = json.loads(cellcache("inspect", "s.toml", "--json").stdout)["notes"]
     assert notes == ["t.csv: columns not used: 'colour'"]
 

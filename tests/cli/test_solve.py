@@ -24,6 +24,7 @@ HARD = (
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(Path(testbed.__file__).parent.parent)}
 
 
+@pytest.mark.slow
 def test_the_file_is_what_json_prints_and_is_not_overwritten_unasked(cellcache, tmp_path):
     first = cellcache("solve", *SMALL, "--gap", "0", "--out", "p.json", "--json", "--export", "m.lp")
     document = json.loads(first.stdout)
@@ -57,6 +58,7 @@ def test_bad_arguments_exit_2_with_the_cause(cellcache, words, cause):
     assert "Traceback" not in result.stderr
 
 
+@pytest.mark.slow
 def test_a_users_scheme_is_found_in_the_working_folder_and_simulated(cellcache, tmp_path):
     (tmp_path / "mine.py").write_text(
         "def place(problem):\n    print('noise')\n    return problem.rates * 0\n\n"
@@ -76,6 +78,7 @@ def test_help_loads_no_kernels():
     assert "numba" not in imports
 
 
+@pytest.mark.slow
 def test_ctrl_c_inside_highs_keeps_the_best_placement(tmp_path):
     announce = (
         "import sys; from testbed.cli.main import main; from testbed.placement.exact import backends, highs;"

@@ -79,6 +79,7 @@ def slow_rounding(problem, placement, chunks):
 
 
 @pytest.mark.parametrize("shortlist", [1, rounding.SHORTLIST])
+@pytest.mark.slow
 def test_random_placements_round_as_the_slow_rule_does(shortlist, monkeypatch):
     monkeypatch.setattr(rounding, "SHORTLIST", shortlist)
     for seed in range(120):

@@ -13,6 +13,7 @@ from tests.simulation.small import line_instance
 SMALL = ["--set=topology.size=3", "--set=workload.items=40", "--set=cache.capacity=70MB"]
 
 
+@pytest.mark.slow
 def test_simulate_runs_the_five_default_schemes(cellcache, tmp_path):
     done = cellcache("simulate", *SMALL, "--json")
     assert done.returncode == 0, done.stderr
@@ -49,6 +50,7 @@ def test_bad_input_leaves_no_folder(cellcache, tmp_path, words, cause):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_simulate_says_that_it_ignores_events(cellcache):
     done = cellcache(
         "simulate", *SMALL, "--scheme=lru", '--set=events=[{at=5,action="controller-restart"}]', "--json"

@@ -82,6 +82,7 @@ def test_nothing_is_written_or_printed_unless_asked(tmp_path, capfd):
     assert swept.points()["predicted_byte_hops"].tolist() == [FIGURES["lru"][0]]
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_same_result(cellcache, tmp_path):
     done = cellcache(
         "simulate", SEEDED, "--scheme=lru", "--scheme=hash", "--set=seed=3", "--out=out", "--json"
@@ -181,6 +182,7 @@ assert swept.points().tail(2).hit_ratio.tolist() == alone.hit_ratio.tolist()
 """
 
 
+@pytest.mark.slow
 def test_a_sweep_takes_objects_and_goes_on_in_another_process(tmp_path):
     (tmp_path / "study.py").write_text(STUDY)
     for resumed in (False, True):
@@ -270,6 +272,7 @@ def test_the_reward_comes_with_its_bound():
     assert f"{placement['reward_bound']:,.5g}" in repr(result) and f"{earned.sum():,}" in repr(result)
 
 
+@pytest.mark.slow
 def test_the_example_goes_from_a_trace_to_a_plot(tmp_path):
     done = python(ROOT / "examples/trace_to_plot.py")
     assert done.returncode == 0 and done.stdout.count("LargestOut") == 4, done.stderr
@@ -380,6 +383,7 @@ def test_a_hook_that_no_cache_calls_is_warned_of():
     assert "on_hits, which no cache calls (did you mean 'on_hit'?)" in warning
 
 
+@pytest.mark.slow
 def test_seeds_that_change_nothing_or_that_a_placement_cannot_follow_are_warned_of():
     requests = {"station": ["s1", "s2"] * 20, "item": [1, 2, 3, 4] * 10, "size": [5] * 40}
     same = cc.sweep(None, "lru", {"cache.capacity": 5}, requests=requests, seeds=2, jobs=1)

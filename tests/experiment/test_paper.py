@@ -16,6 +16,7 @@ def rows(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_each_figure_comes_as_png_pdf_and_csv(cellcache, tmp_path):
     small = [*SMALL, "--set=workload.requests=2000"]
     done = cellcache("paper", *small, "--seeds=1", "--draws=3", "--out=out")

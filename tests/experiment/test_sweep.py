@@ -94,6 +94,7 @@ def rows(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_the_csv_holds_students_intervals_of_separate_runs(cellcache, tmp_path):
     done = cellcache(*SWEEP, "--seeds=3", "--out=out")
     assert done.returncode == 0, done.stderr
@@ -119,6 +120,7 @@ def test_the_csv_holds_students_intervals_of_separate_runs(cellcache, tmp_path):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.slow
 def test_it_resumes_without_redoing_or_losing_a_point(cellcache, tmp_path, start, stop):
     words = [*SWEEP, "--seeds=1", "--jobs=1"]
     (tmp_path / "hold-3000").touch()
@@ -139,6 +141,7 @@ def test_it_resumes_without_redoing_or_losing_a_point(cellcache, tmp_path, start
     assert (folder / "sweep.csv").read_text() == (tmp_path / "unbroken/sweep.csv").read_text()
 
 
+@pytest.mark.slow
 def test_failed_points_do_not_end_it_and_are_tried_again(cellcache, tmp_path):
     faults = [tmp_path / "crash-1000", tmp_path / "raise-2000"]
     for fault in faults:
@@ -158,6 +161,7 @@ def test_failed_points_do_not_end_it_and_are_tried_again(cellcache, tmp_path):
     assert [call[0] for call in calls(tmp_path)[4:]] == [1000, 2000]
 
 
+@pytest.mark.slow
 def test_a_folder_can_gain_seeds_but_takes_no_other_sweep(cellcache, tmp_path):
     assert cellcache(*SWEEP, "--seeds=1", "--out=out").returncode == 0
     assert cellcache(*SWEEP, "--seeds=2", "--out=out").returncode == 0
@@ -171,6 +175,7 @@ def test_a_folder_can_gain_seeds_but_takes_no_other_sweep(cellcache, tmp_path):
     assert (tmp_path / "out/sweep.csv").read_text() == before
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(cellcache, tmp_path, start, cluster):
     address, workers = cluster
     assert cellcache(*SWEEP, "--seeds=1", "--out=local").returncode == 0
@@ -192,6 +197,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cellcache, tmp_pa
         assert (tmp_path / "cluster" / name).read_text() == (tmp_path / "local" / name).read_text()
 
 
+@pytest.mark.slow
 def test_a_warning_is_given_once_with_its_points(cellcache):
     events = '--set=events=[{at=5,action="controller-restart"}]'
     done = cellcache("sweep", *SMALL, events, "--scheme=lru", "--seeds=3", "--jobs=1", "--json")
@@ -199,6 +205,7 @@ def test_a_warning_is_given_once_with_its_points(cellcache):
     assert warning.startswith("seed 1 and 2 more: the simulator ignores")
 
 
+@pytest.mark.slow
 def test_a_bad_scheduler_address_is_named(cellcache, tmp_path):
     pytest.importorskip("distributed")
     done = cellcache(*SWEEP, "--scheduler=nonsense://127.0.0.1:1")
@@ -274,6 +281,7 @@ def test_one_seed_gives_no_interval():
     assert interval([4.0]) == {"n": 1, "mean": 4, "ci95_low": None, "ci95_high": None}
 
 
+@pytest.mark.slow
 def test_a_mininet_topo_class_can_be_swept(cellcache):
     campus = ROOT / "examples" / "campus_topo.py"
     words = [
@@ -296,6 +304,7 @@ def place(problem):
 
 
 @pytest.mark.parametrize("edited", ["a helper", "an entry point's helper", "cellcache"])
+@pytest.mark.slow
 def test_edited_code_gives_new_figures(cellcache, tmp_path, edited):
     (tmp_path / "mine.py").write_text(HELPED)
     (file := tmp_path / "helper.py").write_text("ITEMS = 1")
@@ -324,6 +333,7 @@ def test_edited_code_gives_new_figures(cellcache, tmp_path, edited):
     assert refused.returncode == 2 and "other results" in refused.stderr
 
 
+@pytest.mark.slow
 def test_code_that_is_edited_under_a_running_sweep_is_warned_of(tmp_path, start):
     (tmp_path / "mine.py").write_text("from tests.experiment.probe import scheme")
     (tmp_path / "hold-1000").touch()

@@ -95,6 +95,7 @@ def test_a_process_that_has_solved_can_fork_and_solve():
     assert child.exitcode == 0
 
 
+@pytest.mark.slow
 def test_kernels_are_cached_when_the_package_cannot_be_written(tmp_path):
     for package in ("testbed", "topologies"):
         source = Path(testbed.__file__).parent.parent / package

@@ -17,6 +17,8 @@ from testbed.scenario.load import load_scenario
 from tests.results.measured import AWKWARD, measured, written
 from tests.simulation.small import line_instance, placed
 
+pytestmark = pytest.mark.slow
+
 FLAGS = [
     *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update", "--allow-file-access-from-files"),

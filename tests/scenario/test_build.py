@@ -91,7 +91,7 @@ def heard(channel):
 
 def test_the_notes_of_every_file_are_warnings(tmp_path):
     files = {
-        "s.toml": '# Zürich\ntopology.size = 1\nrewards.file = "r.csv"\n'
+        "s.toml": '# Zürich\ncache.capacity = 0\ntopology.size = 1\nrewards.file = "r.csv"\n'
         'workload = { trace = "t.csv", clients = "c.csv" }',
         "r.csv": "station,local,remark\ns1,1,x\n",
         "t.csv": "A title\nclient,item,size\nann,a,1\n",

@@ -127,6 +127,7 @@ def tables(draw):
 
 @seeded
 @given(case=tables())
+@pytest.mark.slow
 def test_a_table_gives_what_its_csv_file_gives(tmp_path_factory, case):
     (frame, keys), folder = case, tmp_path_factory.mktemp("given")
     frame.to_csv(folder / "requests.csv", index=False, quoting=2)

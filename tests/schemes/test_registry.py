@@ -26,6 +26,7 @@ def test_every_built_in_scheme_has_its_row_in_the_manual():
     assert [name for name in built_in() if f"| `{name}` |" not in manual] == []
 
 
+@pytest.mark.slow
 def test_a_new_policy_is_one_file(tmp_path):
     (tmp_path / "newest.py").write_text(
         "from testbed.model.policy import Eviction\n"

@@ -103,6 +103,7 @@ def test_other_requests_can_be_given():
 @pytest.mark.parametrize(
     ("capacity", "lru", "fifo"), [("16MiB", 0.835104, 0.838424), ("256MiB", 0.788455, 0.784969)]
 )
+@pytest.mark.slow
 def test_miss_ratios_are_libcachesims(cellcache, shared_data, tmp_path, capacity, lru, fifo):
     trace = shared_data / "traces" / "cloudPhysicsIO.oracleGeneral.bin"
     keys = [f"workload.trace={trace}", "topology.size=1", f"cache.capacity={capacity}"]

@@ -29,6 +29,7 @@ exec "$@"
 SMALL_WORDS = shlex.join(SMALL)
 
 
+@pytest.mark.slow
 def test_the_vagrantfile_is_valid_and_a_broken_one_is_not(tmp_path):
     need_debian("vagrant")
     folder = shutil.copytree(ROOT / "vagrant", tmp_path / "vagrant")
