@@ -38,10 +38,10 @@ def execute(arguments: argparse.Namespace) -> int:
         for note in notes:
             progress.warn(f"{arguments.script.name}: {note}")
         instance = options.load_instance(arguments, progress)
-        check_machine(instance, progress)
         (scheme,) = choose_schemes(
             [(None, arguments.placement or arguments.scheme)], None, instance.problem, progress
         ).schemes
+        check_machine(instance, progress, [scheme])
         plan = lab_plan(instance, scheme, progress)
 
         def planner(name: str) -> Plan:
