@@ -32,7 +32,7 @@ def frame_of_columns(columns: Mapping[str, NDArray | Labelled]) -> pd.DataFrame:
             return column.astype(np.int64) if column.dtype.kind == "i" else column
         if name not in TEXT:
             return np.array(column.labels)[column.codes]
-        return pd.Series(np.array([*column.labels, None], object)[column.codes], dtype=_text_type())
+        return pd.Series(np.array([*column.labels, np.nan], object)[column.codes], dtype=_text_type())
 
     return pd.DataFrame({name: cells(name, column) for name, column in columns.items()})
 
