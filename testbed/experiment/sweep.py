@@ -101,7 +101,7 @@ def _describe(cells: Sequence[Cell], points: Sequence[Sequence[Point]], study: S
     ]
     state = study.state()
     described = [_describe_cell(cell, row, study) for cell, row in zip(cells, points, strict=True)]
-    traffic = [row for cell in described for row in cell["rows"] if row["metric"] == "predicted_byte_hops"]
+    traffic = [row for cell in described for row in cell["rows"] if row["metric"].startswith("predicted_")]
     if traffic and all(row["ci95_high"] == row["mean"] for row in traffic):
         state["warnings"].append(SAME_SEEDS_WARNING)
     return {
