@@ -16,6 +16,7 @@ REQUIREMENTS = [
     "os-ken>=4,<6",
     "pandas>=2.1,<4",
     "pulp>=3.3.2,<4",
+    "pyarrow>=17,<27",
     # It has wheels for Linux on x86-64 only, and needs Rust elsewhere.
     "raptorq>=2,<3; platform_machine == 'x86_64' and sys_platform == 'linux'",
     "requests>=2.28,<3",

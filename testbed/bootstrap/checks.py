@@ -23,6 +23,7 @@ MODULES = {
     "os-ken": "os_ken.ofproto.ofproto_v1_3_parser",
     "pandas": "pandas",
     "pulp": "pulp",
+    "pyarrow": "pyarrow.compute",
     "requests": "requests",
     "rich": "rich",
     "scipy": "scipy",

@@ -70,6 +70,9 @@ def add_comparison(parser: argparse.ArgumentParser) -> None:
     add_scenario(parser)
     add_schemes(parser)
     add_results_folder(parser)
+    parser.add_argument(
+        "--brief", action="store_true", help="leave out the files with a row for each request"
+    )
 
 
 def run_comparison(arguments: argparse.Namespace, call: Callable[..., Result]) -> int:
@@ -84,6 +87,7 @@ def run_comparison(arguments: argparse.Namespace, call: Callable[..., Result]) -
         baseline=arguments.baseline,
         out=arguments.out or True,
         progress=True,
+        brief=arguments.brief,
     )
     if arguments.json:
         print_json(result.to_dict())

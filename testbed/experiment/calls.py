@@ -39,6 +39,7 @@ def simulate(
     baseline: Choice | None = None,
     out: File | bool | None = None,
     progress: bool = False,
+    brief: bool = False,
 ) -> Result:
     """Run schemes on a scenario, without packets. Nothing is written or printed unless asked.
 
@@ -51,9 +52,10 @@ def simulate(
     baseline: the scheme that savings are counted against, or its name. It joins `schemes` if need be.
     out: a new or empty folder to write as the schemes finish, or True for a new one in results/.
     progress: whether to show progress and warnings on standard error.
+    brief: whether to leave the files with a row for each request out of the folder `out`.
     """
     overrides = with_arguments(settings, topology, requests)
-    return _compare(scenario, schemes, overrides, baseline, out, progress, emulated=False)
+    return _compare(scenario, schemes, overrides, baseline, out, progress, brief, emulated=False)
 
 
 def run(
@@ -66,13 +68,14 @@ def run(
     baseline: Choice | None = None,
     out: File | bool | None = None,
     progress: bool = False,
+    brief: bool = False,
 ) -> Result:
     """As `simulate`, but measured on real packets in a Mininet lab. It needs Linux and root."""
     from testbed.bootstrap.machine import require_root
 
     require_root()  # before a large trace is read
     overrides = with_arguments(settings, topology, requests)
-    return _compare(scenario, schemes, overrides, baseline, out, progress, emulated=True)
+    return _compare(scenario, schemes, overrides, baseline, out, progress, brief, emulated=True)
 
 
 def sweep(
@@ -138,18 +141,19 @@ def _compare(
     baseline: Choice | None,
     out: File | bool | None,
     progress: bool,
+    brief: bool,
     emulated: bool,
 ) -> Result:
     with _shown(progress) as shown:
         settled = load_scenario(_path(scenario), overrides)
         comparison = Comparison(settled, listed_choices(schemes), baseline, emulated, shown)
-        return _into_folder(comparison, _folder(out)) if out else _in_memory(comparison)
+        return _into_folder(comparison, _folder(out), brief) if out else _in_memory(comparison)
 
 
-def _into_folder(comparison: Comparison, out: Path | None) -> Result:
+def _into_folder(comparison: Comparison, out: Path | None, brief: bool) -> Result:
     """Whatever stops the run, the schemes that finished are kept."""
     result, progress = comparison.result, comparison.progress
-    folder = ResultsFolder(out, comparison.instance, result)
+    folder = ResultsFolder(out, comparison.instance, result, brief)
 
     def keep(totals: RequestTotals) -> None:
         try:

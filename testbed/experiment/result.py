@@ -83,9 +83,10 @@ class Result:
         if isinstance(details, Unsaved):
             totals = RequestTotals(details.instance, details.outcomes[scheme])
             return frame_of_columns(tables.request_columns(totals))
-        return read_frame(
-            details / "requests" / Path(self._result["schemes"][scheme]["files"]["requests"]).name
-        )
+        files = self._result["schemes"][scheme]["files"]
+        if "requests" not in files:
+            raise InputError("this result is brief, so it keeps no requests: run it again without --brief")
+        return read_frame(details / "requests" / Path(files["requests"]).name)
 
     def links(self, scheme: str | None = None) -> DataFrame:
         """A row for each backhaul link and direction, for one scheme or all."""

@@ -16,7 +16,6 @@ from testbed.output import give_to_caller, make_folder, write_text
 from testbed.results import tables
 from testbed.results.files import write_csv, write_json
 from testbed.results.placement_file import placement_document
-from testbed.results.request_log import write_columns
 from testbed.results.request_totals import RequestTotals
 from testbed.results.schema import RunResult
 from testbed.scenario.given import write_given
@@ -25,8 +24,8 @@ from testbed.scenario.given import write_given
 class ResultsFolder:
     """Keeps the files in step with `result`. With no `out`, it makes a new folder in results/."""
 
-    def __init__(self, out: Path | None, instance: Instance, result: RunResult) -> None:
-        self._instance, self._result = instance, result
+    def __init__(self, out: Path | None, instance: Instance, result: RunResult, brief: bool = False) -> None:
+        self._instance, self._result, self._brief = instance, result, brief
         self._link_rows: tables.Rows = []
         self._radio_rows: tables.Rows = []
         wanted = Path("results", "any") if out is None else out
@@ -41,7 +40,12 @@ class ResultsFolder:
         """The files of a scheme that has been added to the result."""
         instance, outcome = self._instance, totals.outcome
         scheme = self._result["schemes"][outcome.plan.name]
-        write_columns(self.path / scheme["files"]["requests"], tables.request_columns(totals))
+        if self._brief:
+            del scheme["files"]["requests"]
+        else:
+            from testbed.results.request_log import write_columns  # Only this needs pyarrow.
+
+            write_columns(self.path / scheme["files"]["requests"], tables.request_columns(totals))
         if isinstance(outcome.plan, StaticPlan):
             document = placement_document(outcome.plan.placement, instance.problem, instance.scenario.energy)
             write_json(self.path / scheme["files"]["placement"], document)

@@ -1,4 +1,4 @@
-"""The per-request CSV, formatted by compiled code so that millions of rows stay cheap."""
+"""The per-request CSV, formatted a column at a time so that millions of rows stay cheap."""
 
 from __future__ import annotations
 
@@ -6,85 +6,47 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
-from numba import njit
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from testbed.model.arrays import Floats, Ints
+from testbed.inputs.arrow_arrays import from_numbers, from_texts, to_numbers
 from testbed.output import writing
 from testbed.results.files import csv_cell
 from testbed.results.tables import Labelled
 
 BLOCK_BYTES = 1 << 23
 NUMBER_WIDTH = 28  # a sign, 19 digits, a point, 6 decimals and a comma
-COMMA, NEWLINE, POINT, MINUS, ZERO = b",\n.-0"
+TEXT = pa.large_string()
 
 
 def write_columns(path: Path, columns: Mapping[str, NDArray | Labelled]) -> None:
-    # All labels go into one table, and a labelled column becomes positions in it.
-    encoded: list[bytes] = []
-    arrays = []
-    for column in columns.values():
+    labels, widest = {}, len(columns) * NUMBER_WIDTH
+    for name, column in columns.items():
         if isinstance(column, Labelled):
-            encoded.append(b"")  # for the code -1
-            arrays.append(column.codes.astype(np.int64) + len(encoded))
-            encoded += [csv_cell(label).encode() for label in column.labels]
-        else:
-            arrays.append(column)
-    is_label = np.array([isinstance(column, Labelled) for column in columns.values()])
-    letters = np.frombuffer(b"".join(encoded), np.uint8)
-    starts = np.cumsum([0, *map(len, encoded)])
-    widest = len(columns) * NUMBER_WIDTH + int(is_label.sum() * np.diff(starts).max())
+            # The first label is for the code -1.
+            labels[name] = from_texts(["", *map(csv_cell, column.labels)]).cast(TEXT)
+            widest += pc.max(pc.binary_length(labels[name])).as_py()
+    values = {name: each.codes if isinstance(each, Labelled) else each for name, each in columns.items()}
     block = max(BLOCK_BYTES // widest, 1)
-    buffer = np.empty(block * widest, np.uint8)
+    comma, line_end, nothing = from_texts([",", "\n", ""]).cast(TEXT)
     with writing(path) as file:
         file.write(",".join(columns).encode() + b"\n")
-        for start in range(0, len(arrays[0]), block):
-            cells = np.array([column[start : start + block] for column in arrays], np.float64)
-            file.write(buffer[: _format_rows(cells, is_label, letters, starts, buffer)].data)
+        for start in range(0, len(next(iter(values.values()))), block):
+            parts = {name: column[start : start + block] for name, column in values.items()}
+            cells = [
+                labels[name].take(from_numbers(part + 1)) if name in labels else _formatted(part)
+                for name, part in parts.items()
+            ]
+            cells[-1] = pc.binary_join_element_wise(cells[-1], nothing, line_end, null_handling="replace")
+            rows = pc.binary_join_element_wise(*cells, comma, null_handling="replace")
+            file.write(rows.buffers()[2][: to_numbers(pc.binary_length(rows), np.int64).sum()])
 
 
-@njit(cache=True, nogil=True)
-def _format_rows(
-    cells: Floats,
-    is_label: NDArray[np.bool_],
-    letters: NDArray[np.uint8],
-    starts: Ints,
-    out: NDArray[np.uint8],
-) -> int:
-    end = 0
-    for row in range(cells.shape[1]):
-        for column in range(cells.shape[0]):
-            value = cells[column, row]
-            if is_label[column]:
-                for position in range(starts[int(value)], starts[int(value) + 1]):
-                    out[end] = letters[position]
-                    end += 1
-            elif abs(value) < 2.0**63:  # NaN leaves the cell empty
-                if value < 0:
-                    out[end] = MINUS
-                    end += 1
-                whole = int(abs(value))
-                millionths = int((abs(value) - whole) * 1e6 + 0.5)
-                end = _put_digits(whole + millionths // 10**6, 1, out, end)
-                if millionths % 10**6:
-                    out[end] = POINT
-                    end = _put_digits(millionths, 6, out, end + 1)
-                    while out[end - 1] == ZERO:
-                        end -= 1
-            out[end] = COMMA
-            end += 1
-        out[end - 1] = NEWLINE
-    return end
-
-
-@njit(cache=True, nogil=True, inline="always")
-def _put_digits(number: int, width: int, out: NDArray[np.uint8], start: int) -> int:
-    """Writes at least `width` digits, and returns where they end."""
-    length, limit = 1, 10
-    while length < 19 and number >= limit:
-        length, limit = length + 1, limit * 10
-    end = start + max(length, width)
-    for position in range(end - 1, start - 1, -1):
-        out[position] = ZERO + number % 10
-        number //= 10
-    return end
+def _formatted(numbers: NDArray) -> pa.Array:
+    """Up to six decimals, and never an exponent. NaN leaves the cell empty."""
+    known = np.abs(numbers) < 2.0**63
+    if known.all() and ((whole := numbers.astype(np.int64)) == numbers).all():
+        return from_numbers(whole).cast(TEXT)
+    given = pc.if_else(from_numbers(known.view(np.uint8)).cast(pa.bool_()), from_numbers(numbers), pa.NA)
+    return pc.ascii_rtrim(pc.ascii_rtrim(given.cast(pa.decimal128(25, 6)).cast(TEXT), "0"), ".")
