@@ -20,9 +20,11 @@ from testbed.api import (
 )
 from testbed.errors import CellcacheError
 from testbed.experiment.calls import load, run, simulate, sweep
+from testbed.experiment.check_scheme import check_scheme
 from testbed.experiment.result import Result
 from testbed.experiment.sweep_result import SweepResult
 from testbed.model.policy import Policy
+from testbed.model.strategy import Strategy
 
 __all__ = [
     "SCHEMES",
@@ -33,8 +35,10 @@ __all__ = [
     "Policy",
     "Problem",
     "Result",
+    "Strategy",
     "SweepResult",
     "__version__",
+    "check_scheme",
     "evaluate",
     "load",
     "load_problem",

@@ -60,3 +60,9 @@ def percent(share: float | None, decimals: int = 1) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def counted_stations(count: int, without_users: int) -> str:
+    """`count` includes the caches `without_users`."""
+    others = f" and {counted(without_users, 'cache')} without users" if without_users else ""
+    return counted(count - without_users, "station") + others

@@ -22,6 +22,15 @@ _NOT_THEIRS = (os.path.dirname(__file__) + os.sep, "<frozen")
 _RANDOM_CLASS_ID = re.compile(rb"[0-9a-f]{12}4[0-9a-f]{3}[89ab][0-9a-f]{15}")
 
 
+class WrongAnswer(InputError):
+    """A scheme's method returned what cannot be. No frame of it is left by then, so this keeps its place."""
+
+    def __init__(self, method: Callable[..., Any], cause: str) -> None:
+        super().__init__(f"{getattr(method, '__name__', 'it')}() {cause}")
+        code = getattr(method, "__code__", None)
+        self.places = [(code.co_filename, code.co_firstlineno)] if code else []
+
+
 @contextmanager
 def users_code(scheme: str, moment: Callable[[], str] = str) -> Iterator[None]:
     """Keep its prints out of the JSON on standard output, and turn its errors into one message.
@@ -32,8 +41,11 @@ def users_code(scheme: str, moment: Callable[[], str] = str) -> Iterator[None]:
         with redirect_stdout(sys.stderr):
             yield
     except (Exception, SystemExit) as error:
-        theirs = [frame for frame in traceback.extract_tb(error.__traceback__) if _is_theirs(frame.filename)]
-        place = f" ({theirs[0].filename}, line {theirs[0].lineno})" if theirs else ""
+        frames = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
+        places = [*frames, *(error.places if isinstance(error, WrongAnswer) else ())]
+        theirs = [(file, line) for file, line in places if _is_theirs(file)]
+        # The deepest line in the file that was entered first, so that a library's lines are passed over.
+        place = next((f" ({file}, line {line})" for file, line in theirs[::-1] if file == theirs[0][0]), "")
         cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         raise InputError(f"the scheme {scheme!r} failed{moment()}{place}: {cause}") from error
 

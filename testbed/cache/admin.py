@@ -16,6 +16,7 @@ from testbed.cache.chunks import HEADER, chunks_target
 from testbed.cache.journal import FILLING
 from testbed.cache.listener import Listener
 from testbed.cache.messages import Request, Response, plain
+from testbed.cache.orders import Orders
 from testbed.cache.rebuild import Share
 from testbed.cache.service import Service
 from testbed.cache.store import CapacityError, Entry, Store
@@ -51,7 +52,9 @@ class Admin:
         """Empty the cache. If `online`, run the policy over `warmup`, and return the items that it keeps."""
         config, capacity = self._node.config, self._node.store.capacity
         self._node.store = Store(capacity, config.chunks)
-        self._service.share_lists, self._service.online = {}, None
+        if self._service.orders is not None:
+            self._service.orders.close()
+        self._service.share_lists, self._service.online, self._service.orders = {}, None, None
         if not online:
             return []
         eviction = pickle.loads(Path(config.eviction).read_bytes())
@@ -59,6 +62,11 @@ class Admin:
         for item in warmup:
             cache.request(item, self._node.true_sizes[item])
         return list(cache.sizes)
+
+    async def do_take_orders(self) -> str:
+        """From now on an agent decides for this cache. Returns the address that it connects to."""
+        self._service.orders = orders = Orders(self._node)
+        return orders.address
 
     async def do_fill(self, entries: list[list[int]]) -> None:
         """Fetch from the origin each [item], or [item, first chunk id, count]."""
@@ -92,6 +100,8 @@ class Admin:
             self._listener.reap()
         for stream in list(self._listener.streams):
             stream.abort()
+        if self._service.orders is not None:
+            self._service.orders.expire()
         return self._node.journal.take_totals() | {"peak": self._node.store.peak}
 
     async def do_rows(self) -> bytes:

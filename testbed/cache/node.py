@@ -24,7 +24,7 @@ class Config:
     number: int  # as a source: the station's, or K for the origin
     capacity: int | None  # None for the origin, which has everything
     catalogue: str  # a file of int64: each item's size as sent, then each item's true size
-    eviction: str  # a file with the pickled Eviction of the online plan, so that no code arrives by HTTP
+    eviction: str  # a file with the pickled policy of the online plan, so that no code arrives by HTTP
     origin: str  # its address
     code: str
     chunks: int

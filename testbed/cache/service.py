@@ -8,15 +8,15 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from testbed.cache.bodies import Body, Generated, Literal, Stored
+from testbed.cache.bodies import Body, Generated, Literal
 from testbed.cache.chunks import held_frames
-from testbed.cache.client import Fetch
+from testbed.cache.incoming import Incoming
 from testbed.cache.journal import FILLING, Kind
 from testbed.cache.messages import TEXT, Answer, Request, Response, plain
 from testbed.cache.node import Node
+from testbed.cache.orders import Orders
 from testbed.cache.ranges import failed_precondition, selection
 from testbed.cache.rebuild import Rebuild, Share
-from testbed.cache.store import Entry
 from testbed.simulation.online_cache import OnlineCache
 
 FIRST_ITEM_ADDRESS = int.from_bytes(socket.inet_aton("10.128.0.1"), "big")
@@ -32,7 +32,8 @@ _NOTHING = Literal(b"")
 class Service:
     def __init__(self, node: Node) -> None:
         self.node = node
-        self.online: OnlineCache | None = None
+        self.online: OnlineCache | None = None  # when it runs a policy of its own
+        self.orders: Orders | None = None  # when the lab's agent decides for it
         self.share_lists: dict[int, list[Share]] = {}
 
     def __call__(self, request: Request) -> Answer:
@@ -54,7 +55,7 @@ class Service:
         body = (
             Generated(item, size) if node.is_origin else entry.body if entry and entry.ids is None else None
         )
-        if body is None and self.online is None and item not in self.share_lists:
+        if body is None and not (self.online or self.orders) and item not in self.share_lists:
             return plain(404, b"not stored here\n")
         etag = b'"%d-%d"' % (item, size)
         status, start, stop = selection(request.method, request.headers, etag, size)
@@ -70,29 +71,18 @@ class Service:
             for evicted in self.online.request(item, node.true_sizes[item]):
                 node.store.drop(evicted)
             body = body or self._miss(self.online, item, number)
+        elif self.orders is not None:
+            body, kind = self.orders.body_for(number, item, body)
         response = Response(status, headers, body or _NOTHING, start, stop, partial(log, kind))
         return (
             response if body else self._decoded(response, Rebuild(node, item, self.share_lists[item], number))
         )
 
     def _miss(self, online: OnlineCache, item: int, number: int) -> Body:
-        """Start fetching an item from the origin. The body can be served while it arrives."""
-        node = self.node
-        body = Stored(node.medium, node.sizes[item])
-        entry = Entry(body, node.true_sizes[item] * node.config.chunks)
+        body = Incoming(self.node, item, number, self.node.config.origin)
         if item in online.sizes:
-            node.store.put(item, entry)
-
-        def settle(fetch: Fetch) -> None:
-            if body.ready < body.size:
-                node.journal.fault(number, item, None, f"the miss was not fetched ({fetch.error})")
-                body.fail()
-                if node.store.entries.get(item) is entry:
-                    node.store.drop(item)
-                    online.remove(item)
-
-        fetching = node.get(node.config.origin, f"/items/{item}", number, body.append)
-        fetching.add_done_callback(lambda done: settle(done.result()))
+            body.keep(on_lost=online.remove)
+        body.start()
         return body
 
     async def _decoded(self, response: Response, rebuild: Rebuild) -> Response:

@@ -45,6 +45,7 @@ class _LastValueWins(argparse.Action):
 
 def _schemes_help() -> str:
     try:
+        from testbed.schemes.online import PolicyScheme, StrategyScheme
         from testbed.schemes.plugins import installed_schemes
         from testbed.schemes.registry import built_in
         from testbed.schemes.static import PlacementScheme
@@ -53,13 +54,16 @@ def _schemes_help() -> str:
     placements = {
         name: scheme.summary for name, scheme in built_in().items() if isinstance(scheme, PlacementScheme)
     }
-    online = {name: scheme.summary for name, scheme in built_in().items() if name not in placements}
+    strategies = {name: each.summary for name, each in built_in().items() if isinstance(each, StrategyScheme)}
+    policies = {name: each.summary for name, each in built_in().items() if isinstance(each, PolicyScheme)}
     own = {name: entry.value for name, entry in installed_schemes().items()}
     groups = {
-        "online schemes": online | {"STRATEGY+POLICY": "the two combined, as in hash+fifo"},
+        "online policies, which decide what a cache evicts": policies,
+        "online strategies, which decide who serves and who keeps a copy": strategies
+        | {"STRATEGY+POLICY": "the two combined, as in lcd+sieve; a strategy alone uses lru"},
         "placement schemes": placements,
         "your own schemes": own
-        | {"MODULE:NAME": "a function that places, or a subclass of cellcache.Policy"},
+        | {"MODULE:NAME": "a function that places, or a subclass of Policy or Strategy"},
     }
     return "".join(
         f"\n{title}:\n" + "".join(f"  {name:17} {summary}\n" for name, summary in schemes.items())

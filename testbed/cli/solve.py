@@ -42,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
+    from testbed.experiment.plans import check_parameters
     from testbed.output import write_text
     from testbed.placement.checks import check_settings
     from testbed.placement.solve import Interrupted
@@ -58,13 +59,14 @@ def execute(arguments: argparse.Namespace) -> int:
         instance = load_instance(arguments, progress)
         settings = _settings(arguments, instance.scenario.solver)
         check_settings(settings)
+        check_parameters(instance.scenario, [scheme], progress)
         if whole is not None:
             from testbed.placement.exact.export import export_model
 
             export_model(instance.problem, arguments.export, whole=whole)
             progress.say(f"model written to {arguments.export}")
         try:
-            placement = scheme.solve(instance.problem, settings, progress)
+            placement = scheme.for_scenario(instance.scenario).solve(instance.problem, settings, progress)
         except Interrupted as interruption:
             placement, interrupted = interruption.placement, True
             progress.warn("interrupted: this is the best placement so far")

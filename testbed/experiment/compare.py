@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from testbed.experiment.plans import Choice, NamedChoice, choose_schemes, lab_plan
+from testbed.experiment.plans import Choice, NamedChoice, check_parameters, choose_schemes, lab_plan
 from testbed.model.instance import Instance
 from testbed.model.outcome import Outcome
 from testbed.model.progress import Progress, WarningRecorder
@@ -37,6 +37,7 @@ class Comparison:
         self.instance = instance = build_instance(scenario, recorder)
         self._chosen = choose_schemes(choices, baseline, instance.problem, recorder)
         used = list(self._chosen.schemes)
+        check_parameters(instance.scenario, used, recorder)
         if emulated:
             from testbed.lab.preflight import check_machine
 
@@ -76,7 +77,7 @@ class Comparison:
 def _simulate(instance: Instance, progress: Progress, scheme: Scheme) -> Outcome:
     plan = scheme.plan(instance, progress)
     progress.update(f"{plan.name}: simulating", 0, None)
-    load_kernels(plan)
+    load_kernels(instance, plan)
     start = time.perf_counter()
     predicted = predict(instance, plan)
     seconds = time.perf_counter() - start

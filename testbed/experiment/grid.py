@@ -5,7 +5,8 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from numbers import Number
 from os import PathLike
@@ -68,10 +69,8 @@ def grid(path: Path | None, overrides: Overrides, varied: dict[str, list[Variant
     cells: dict[tuple[float | str, ...], Cell] = {}  # by value, so that 1GB and 1000MB are one
     for combination in itertools.product(*varied.values()):
         texts = {key: variant.text for key, variant in zip(varied, combination, strict=True)}
-        try:
+        with blaming_vary(texts):
             scenario = load_scenario(path, [*fixed, *(variant.override for variant in combination)])
-        except InputError as error:
-            raise _blaming_vary(error, texts) from None
         values = {key: _value(scenario, key, text) for key, text in texts.items()}
         scenarios = [replace(scenario, seed=scenario.seed + step) for step in range(seeds)]
         cells.setdefault(tuple(values.values()), Cell(texts, values, scenarios))
@@ -109,16 +108,20 @@ def _key(written: str) -> str:
     return ".".join([*map(key_name, parts[:2]), *parts[2:]])
 
 
-def _blaming_vary(error: InputError, texts: dict[str, str]) -> InputError:
-    """The loader knows a varied value as one more setting."""
-    for key, text in texts.items():
-        for setting, variation in (
-            (f"--set {key}={text}", f"--vary {key}={text}"),
-            (f"settings[{key!r}]", f"vary[{key!r}]"),
-        ):
-            if str(error).startswith(setting):
-                return InputError(str(error).replace(setting, variation, 1))
-    return error
+@contextmanager
+def blaming_vary(texts: dict[str, str]) -> Iterator[None]:
+    """The loader knows a varied value as one more setting, so its errors need the right place."""
+    try:
+        yield
+    except InputError as error:
+        for key, text in texts.items():
+            for setting, variation in (
+                (f"--set {key}={text}", f"--vary {key}={text}"),
+                (f"settings[{key!r}]", f"vary[{key!r}]"),
+            ):
+                if str(error).startswith(setting):
+                    raise InputError(str(error).replace(setting, variation, 1)) from None
+        raise
 
 
 def _split(text: str) -> list[str]:
@@ -136,4 +139,6 @@ def _value(scenario: Scenario, key: str, text: str) -> float | str:
     value: object = scenario
     for part in key.split(".", 2):
         value = value.get(part.strip("\"'")) if isinstance(value, dict) else getattr(value, part, None)
-    return value if isinstance(value, int | float | str) and not isinstance(value, bool) else text
+    if isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value):
+        return value
+    return value if isinstance(value, str) else text

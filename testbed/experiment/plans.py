@@ -7,16 +7,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from testbed.errors import InputError, listed, located, quoted
+from testbed.errors import InputError, listed, located, quoted, suggestion
 from testbed.inputs.placement_file import read_placement
 from testbed.model.instance import Instance
-from testbed.model.plan import OnlinePlan, Plan
+from testbed.model.plan import OnlinePlan, Plan, StrategyPlan
 from testbed.model.problem import Problem
 from testbed.model.progress import Progress
+from testbed.model.settings import Scenario
 from testbed.results.comparison import DEFAULT_BASELINE
 from testbed.schemes.given import GivenPlacement
 from testbed.schemes.online import OnlineScheme
-from testbed.schemes.registry import SchemeLike, built_in, find_scheme
+from testbed.schemes.registry import SchemeLike, built_in, find_scheme, is_reserved
 from testbed.schemes.scheme import Scheme
 from testbed.users_code import pack
 
@@ -32,14 +33,33 @@ def make_plan(instance: Instance, scheme: SchemeLike, progress: Progress) -> Pla
 
 
 def lab_plan(instance: Instance, scheme: SchemeLike, progress: Progress) -> Plan:
-    """A user's policy is simulated first, so that a slip shows its line, and not a dead cache server."""
+    """A user's class is simulated first, so that a slip shows its line, and not a dead cache server."""
     plan = make_plan(instance, scheme, progress)
-    if isinstance(plan, OnlinePlan) and plan.eviction.kernel is None:
+    if isinstance(plan, OnlinePlan | StrategyPlan):
         from testbed.simulation.predict import predict
 
-        predict(instance, plan)
-        pack(plan.eviction.policy)  # raises if it cannot travel to the servers
+        theirs = [recipe for recipe in plan.recipes if recipe.twin is None or recipe.parameters]
+        if theirs:
+            predict(instance, plan)
+        for recipe in theirs:
+            pack(recipe.code)  # raises if it cannot travel to the lab
     return plan
+
+
+def check_parameters(scenario: Scenario, schemes: Iterable[Scheme], progress: Progress) -> None:
+    """A parameter that no scheme takes is most likely misspelt. But a file may serve other schemes too."""
+    if not scenario.parameters:
+        return
+    replacing = (find_scheme(event.scheme) for event in scenario.events if event.scheme)
+    taken = sorted({name for scheme in (*schemes, *replacing) for name in scheme.parameter_names})
+    for name in scenario.parameters:
+        if name not in taken:
+            place = scenario.places.get(f"parameters.{name}", "")
+            hint = suggestion(name, taken) or (f"; they take {', '.join(taken)}" if taken else "")
+            cause = f"none of these schemes takes the parameter {quoted(name)}{hint}"
+            if place.startswith(("--set ", "settings[")):
+                raise InputError(cause, place)
+            progress.warn(cause)
 
 
 def listed_choices(choices: Choices) -> list[NamedChoice]:
@@ -48,7 +68,7 @@ def listed_choices(choices: Choices) -> list[NamedChoice]:
         for name in choices:
             if not (isinstance(name, str) and name.strip() and name.isprintable()):
                 raise InputError(f"a scheme's name must be printable text, not {quoted(name)}")
-            if name in built_in() and not (isinstance(choices[name], str) and choices[name] == name):
+            if is_reserved(name) and not (isinstance(choices[name], str) and choices[name] == name):
                 raise InputError(f"{name!r} is the name of a built-in scheme: give yours another")
         pairs: list[NamedChoice] = list(choices.items())
     elif isinstance(choices, Iterable) and not isinstance(choices, str) and not hasattr(choices, "shape"):
@@ -124,8 +144,10 @@ def _is_reserved(name: str, scheme: Scheme) -> bool:
     ours = built_in().get(name)
     if isinstance(scheme, GivenPlacement):
         return isinstance(ours, OnlineScheme) and ours.released_first
-    return ours is not None
+    return is_reserved(name)
 
 
 def _identity(given: Choice) -> object:
+    if isinstance(given, tuple):
+        return tuple(map(_identity, given))
     return given if isinstance(given, str | Path) else id(given)

@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from testbed.errors import InputError
-from testbed.experiment.grid import Cell
-from testbed.experiment.plans import Choice, NamedChoice, choose_schemes
+from testbed.experiment.grid import Cell, blaming_vary
+from testbed.experiment.plans import Choice, NamedChoice, check_parameters, choose_schemes
 from testbed.experiment.point import Point, PortableChoice
 from testbed.experiment.pools import Pool
 from testbed.experiment.scale import common_scale, with_scale
@@ -53,6 +53,8 @@ def run_sweep(
     named = None if baseline is None else str(baseline) if may_be_a_file else chosen.baseline
     schemes = tuple(PortableChoice.of(*choice) for choice in choices)
     reading = WarningRecorder(progress)
+    with blaming_vary(cells[0].texts):
+        check_parameters(cells[0].scenarios[0], chosen.schemes, Progress())  # its points give the warnings
     scale = common_scale([cell.scenarios[0] for cell in cells], out, reading) if emulated else None
     first = cells[0].scenarios[0].workload
     is_fixed = has_files or any(isinstance(scheme, GivenPlacement) for scheme in chosen.schemes)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from testbed.model.arrays import Floats, Indices, Ints
 
 
@@ -17,6 +19,12 @@ class Requests:
 
     def __len__(self) -> int:
         return len(self.items)
+
+    def followed_by(self, later: Requests) -> Requests:
+        """Without their times, since a warm-up has a clock of its own."""
+        return Requests(
+            np.concatenate([self.stations, later.stations]), np.concatenate([self.items, later.items])
+        )
 
     def take(self, which: slice | Ints) -> Requests:
         return Requests(

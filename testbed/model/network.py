@@ -7,8 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from testbed.model.arrays import Floats
+from testbed.model.arrays import Floats, Indices
 from topologies.graph import Backhaul, Link
+
+UNREACHABLE = 10**9  # A link that is down counts for this many hops, so paths avoid it if they can.
 
 
 def node_distances(backhaul: Backhaul) -> Floats:
@@ -32,6 +34,11 @@ class Network:
     backhaul: Backhaul
     stations: tuple[str, ...]
     uplink: Link  # from the gateway (its source) to the origin; its hops may be 0
+    without_users: int = 0  # how many of the stations are only caches; they come last
+
+    @property
+    def with_users(self) -> tuple[str, ...]:
+        return self.stations[: len(self.stations) - self.without_users]
 
     @property
     def gateway(self) -> str:
@@ -74,6 +81,30 @@ class Network:
             )
             steps.append((number, forward))
         return [*steps, (uplink, True)] if target == origin else steps
+
+    @cached_property
+    def next_caches(self) -> Indices:
+        """For each source (row), the next cache or source after each station (column) on the `path` there."""
+        goals, count = np.arange(len(self.source_nodes)), len(self.stations)
+        distances = self._distances[self.source_nodes]
+        next_nodes = np.empty(distances.shape, np.int32)
+        for node, neighbours in enumerate(self._neighbours):
+            next_nodes[:, node] = node
+            for neighbour, number, _ in reversed(neighbours):
+                nearer = distances[:, neighbour] + self.backhaul.links[number].hops == distances[:, node]
+                next_nodes[nearer, node] = neighbour
+        cache_at = np.full(len(self._neighbours), -1, np.int32)
+        cache_at[self.source_nodes[:-1]] = np.arange(count)
+        found = np.empty((len(goals), count), np.int32)
+        for goal, hands_on in zip(goals, next_nodes, strict=True):
+            nodes = hands_on[self.source_nodes[:-1]]
+            while (passing := (cache_at[nodes] < 0) & (hands_on[nodes] != nodes)).any():
+                nodes[passing] = hands_on[nodes[passing]]
+            # After the gateway, with or without a cache, comes only the origin.
+            found[goal] = np.where(
+                (cache_at[nodes] < 0) | (cache_at[nodes] == goals[:-1]), goal, cache_at[nodes]
+            )
+        return found
 
     def link_loads(self, traffic: Floats) -> Floats:
         """The bytes on each link (row), forward and backward (columns).

@@ -16,8 +16,8 @@ from testbed.model.plan import Plan
 class Transfers:
     """Payload moved for requests, in true-size bytes: one row for each request, source and target.
 
-    A row whose source is its target is a local hit. A coded request has a row for each share. Under hash
-    routing a miss has a row from the origin to the home and, if the user is elsewhere, one from the home on.
+    A row whose source is its target is a local hit. A coded request has a row for each share. Bytes that
+    pass through caches on their way, as through the home under hash routing, have a row for each leg.
     """
 
     requests: Ints

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from testbed.model.arrays import Indices
 from testbed.model.demand import Requests
 from testbed.model.placement import Placement
-from testbed.model.policy import Eviction
+from testbed.model.policy import Policy
+from testbed.model.recipe import Recipe
+from testbed.model.strategy import Strategy
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,15 +24,34 @@ class StaticPlan:
 
 @dataclass(frozen=True, eq=False)
 class OnlinePlan:
-    """Each request goes to one cache, which fetches a miss from the origin and evicts to make room."""
+    """Each request goes to one cache that is known beforehand. A miss is fetched from the origin."""
 
     name: str
-    eviction: Eviction
+    eviction: Recipe[Policy]
     homes: Indices | None = None  # N: the cache of each item under hash routing; None: the user's own
+
+    @property
+    def recipes(self) -> tuple[Recipe, ...]:
+        return (self.eviction,)
 
     def caches(self, requests: Requests) -> Indices:
         """The cache that each request goes to."""
         return requests.stations if self.homes is None else self.homes[requests.items]
 
 
-Plan = StaticPlan | OnlinePlan
+@dataclass(frozen=True, eq=False)
+class StrategyPlan:
+    """One strategy sees every request in order, and names its server and the caches that keep a copy."""
+
+    name: str
+    eviction: Recipe[Policy]
+    strategy: Recipe[Strategy]
+    # For a policy that knows the future: the items that each cache will be asked for, warm-up included.
+    futures: list[Indices] | None = None
+
+    @property
+    def recipes(self) -> tuple[Recipe, ...]:
+        return self.eviction, self.strategy
+
+
+Plan = StaticPlan | OnlinePlan | StrategyPlan

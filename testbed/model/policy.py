@@ -2,12 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from random import Random
-from typing import Any
-
-from testbed.users_code import pack, unpack
 
 
 class Policy:
@@ -39,25 +34,4 @@ class Policy:
         return True
 
     def on_remove(self, item: int) -> None:
-        """The item has left without `evict` naming it, because its transfer failed in the lab."""
-
-
-@dataclass(frozen=True)
-class Eviction:
-    """A policy class with all that is needed to run it, in this process or another."""
-
-    # The class or, once this has been pickled, its packed form. That is opened only where a cache starts,
-    # because opening it in the process that defined the class would overwrite the class's attributes.
-    policy: Callable[[int, Random], Policy] | bytes
-    # "module:function" of a compiled twin of the class, which the simulator prefers.
-    # It takes one cache's (items, sizes, capacity), and says which of the requests hit.
-    kernel: str | None = None
-    seed: int = 0
-
-    def start(self, cache: int, capacity: int) -> Policy:
-        make = unpack(self.policy) if isinstance(self.policy, bytes) else self.policy
-        return make(capacity, Random(f"{self.seed} {cache}"))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        packed = self.policy if isinstance(self.policy, bytes) else pack(self.policy)
-        return Eviction, (packed, self.kernel, self.seed)
+        """The item has left without `evict` naming it: a strategy chose it, or the lab lost it."""

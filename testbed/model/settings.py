@@ -130,6 +130,9 @@ class TopologySettings:
         shape="list",
         unset="every node",
     )
+    caches: tuple[str, ...] | None = key(
+        None, "name", "Further nodes with a cache, and no users", shape="list"
+    )
     gateway: str | None = key(None, "name", "The node that the origin hangs from", unset="the most central")
     origin_hops: int = key(14, "count", "Hops from the gateway to the origin", 0, MOST_HOPS)
     bandwidth: float | None = key(None, "bandwidth", "For links that give no bandwidth", *_BANDWIDTHS)
@@ -341,6 +344,7 @@ class Scenario:
     coding: CodingSettings = field(default_factory=CodingSettings)
     emulation: EmulationSettings = field(default_factory=EmulationSettings)
     events: tuple[Event, ...] = ()
+    parameters: dict[str, Any] = field(default_factory=dict)  # keyword arguments of the schemes, by name
 
     # The fields below are not keys.
     # The line or the override that set each key. Checks that need the network name it in their messages.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from testbed.formatting import counted, quantity
+from testbed.formatting import counted, counted_stations, quantity
 from testbed.report.run_tables import events_of
 from testbed.results.comparison import leaders
 from testbed.results.schema import RunResult
@@ -35,7 +35,7 @@ def verdict(result: RunResult) -> tuple[str, str]:
 def setting(result: RunResult) -> str:
     workload = result["workload"]
     parts = [
-        counted(len(result["network"]["stations"]), "station"),
+        counted_stations(len(result["network"]["stations"]), len(result["network"]["without_users"])),
         f"{counted(workload['items'], 'item')} ({quantity(workload['catalogue_bytes'], 'B')})",
         f"{counted(workload['requests'], 'request')}",
     ]

@@ -82,6 +82,8 @@ def ledger_table(result: RunResult) -> Table:
     columns["protocol's share\nof the energy"] = lambda scheme: percent(
         scheme["energy"]["protocol_j"] / scheme["energy_j"] if scheme["energy_j"] else None
     )
+    if any("control" in scheme.get("details", {}) for scheme in result["schemes"].values()):
+        columns["control messages\n(in no ledger)"] = _control
     for name in NAMED_QUANTILES:
         if any(_latency(scheme, name) != MISSING for scheme in result["schemes"].values()):
             columns[f"latency\n{name}"] = partial(_latency, quantile=name)
@@ -165,6 +167,11 @@ def _ledger_columns(result: RunResult) -> dict[str, Callable[[SchemeResult], str
 def _saving(scheme: SchemeResult, part: str) -> str:
     saving: Any = scheme["baseline_saving"]
     return percent(saving and saving[part])
+
+
+def _control(scheme: SchemeResult) -> str:
+    control = scheme.get("details", {}).get("control")
+    return f"{control['messages']:,} ({quantity(control['bytes'], 'B')})" if control else MISSING
 
 
 def _latency(scheme: SchemeResult, quantile: str) -> str:

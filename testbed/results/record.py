@@ -41,6 +41,7 @@ def new_result(instance: Instance, emulated: bool, baseline: str = DEFAULT_BASEL
         "network": {
             "nodes": list(network.backhaul.nodes),
             "stations": list(network.stations),
+            "without_users": list(network.stations[len(network.with_users) :]),
             "capacities": instance.problem.capacities.tolist(),
             "gateway": network.gateway,
             "origin_hops": network.uplink.hops,

@@ -23,9 +23,9 @@ class RequestTotals:
         self.sizes: Ints = instance.workload.sizes[requests.items]
 
         from_origin, from_self = rows.sources == len(instance.network.stations), rows.sources == rows.targets
-        # Under hash routing a miss goes from the origin to the item's home, and a second row takes it on
-        # to the user. Those bytes count as the origin's, and are taken off what the home sent as a peer.
-        self._relayed = from_origin & (rows.targets != requests.stations[rows.requests])
+        # Bytes that stop at a cache on their way count as their first source's. A later row takes them on,
+        # so they are taken off what peers sent.
+        self._relayed = rows.targets != requests.stations[rows.requests]
         from_peer = (~from_self & ~from_origin).astype(np.int8) - self._relayed
         self.local, self.peer, self.origin = (
             self._by_request(rows, rows.sizes * kind) for kind in (from_self, from_peer, from_origin)
@@ -69,9 +69,15 @@ class RequestTotals:
         return float((self._by_request(rows, rows.sizes * each)[served] / self.delivered[served]).sum())
 
     def peers(self) -> Ints:
-        """The other station that sent each request the most, or -1 where none sent any."""
+        """The other station that sent each request the most, or -1 where none sent any.
+
+        Where bytes passed through several, it is the first of them: the server, if a cache served.
+        """
         rows, stations = self.transfers, len(self.instance.network.stations)
         chosen = np.flatnonzero((rows.sources != rows.targets) & (rows.sources < stations))
+        if len(between := chosen[self._relayed[chosen]]):
+            fed_by_a_peer = rows.requests[between] * stations + rows.targets[between]
+            chosen = chosen[~np.isin(rows.requests[chosen] * stations + rows.sources[chosen], fed_by_a_peer)]
         largest = np.zeros(len(self.sizes))
         np.maximum.at(largest, rows.requests[chosen], rows.sizes[chosen])
         chosen = chosen[rows.sizes[chosen] == largest[rows.requests[chosen]]]

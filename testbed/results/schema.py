@@ -93,6 +93,7 @@ class SchemeResult(_OnlySometimes):
 class NetworkResult(TypedDict):
     nodes: list[str]
     stations: list[str]
+    without_users: list[str]  # the stations that are only caches
     capacities: list[int]
     gateway: str
     origin_hops: int

@@ -40,9 +40,17 @@ def reading_stored(source: Path | None) -> Iterator[None]:
 
 def upgraded(document: Mapping[str, Any]) -> RunResult:
     """A result with every key of this release. What an older one neither has nor implies is None."""
-    if "baseline" in document:
+    if "without_users" in document["network"]:
         return cast(RunResult, document)
-    result: Any = copy.deepcopy(dict(document)) | {"baseline": DEFAULT_BASELINE}
+    result: Any = copy.deepcopy(dict(document))
+    result["network"]["without_users"] = []
+    if "baseline" not in result:
+        _upgrade_first_release(result)
+    return cast(RunResult, result)
+
+
+def _upgrade_first_release(result: Any) -> None:
+    result["baseline"] = DEFAULT_BASELINE
     for scheme in result["schemes"].values():
         local, peer, origin = map(sum, zip(*scheme["served"], strict=True))
         size, byte_hops = local + peer + origin, scheme["byte_hops"]
@@ -56,4 +64,3 @@ def upgraded(document: Mapping[str, Any]) -> RunResult:
         if scheme["placement"]:
             scheme["placement"] |= dict.fromkeys(("reward", "reward_bound"))
     add_savings(result)  # the first release also gave one between schemes that served different requests
-    return cast(RunResult, result)

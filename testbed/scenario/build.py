@@ -7,7 +7,10 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from testbed.errors import listed
+from testbed.formatting import counted_stations
 from testbed.inputs.catalogue import check_catalogue
 from testbed.inputs.clients import ClientTable
 from testbed.inputs.demand import read_demand
@@ -38,14 +41,18 @@ def build_instance(scenario: Scenario, progress: Progress | None = None) -> Inst
     _warn(progress, topology_source(scenario), backhaul.notes)
     progress.say(
         f"topology: {_counted(backhaul.nodes, 'node')}, {_counted(backhaul.links, 'link')}, "
-        f"{_counted(network.stations, 'station')}, gateway {network.gateway}{_reasons('', backhaul.skipped)}"
+        f"{counted_stations(len(network.stations), network.without_users)}, "
+        f"gateway {network.gateway}{_reasons('', backhaul.skipped)}"
     )
     capacities = build_capacities(scenario, stations)
     notes: list[str] = []
     rewards = build_rewards(scenario, stations, notes)
     _warn(progress, scenario.rewards.file, notes)
 
-    workload = _workload(scenario, network.stations, capacities, progress)
+    # The caches without users change no draw, so adding one leaves the requests as they were.
+    workload = _workload(scenario, network.with_users, capacities[: len(network.with_users)], progress)
+    if network.without_users:
+        workload = replace(workload, rates=np.pad(workload.rates, ((0, network.without_users), (0, 0))))
     progress.say(
         f"workload: {_counted(workload.requests.items, 'request')}, {_counted(workload.items, 'item')}, "
         f"{format_size(workload.sizes.sum(dtype=float))} in all{_reasons('skipped ', workload.skipped)}"

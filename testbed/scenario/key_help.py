@@ -9,7 +9,7 @@ from typing import Any
 
 from testbed.inputs.units import format_size
 from testbed.model.settings import Key, Scenario
-from testbed.scenario.keys import EVENT_KEYS, KEYS, value_of
+from testbed.scenario.keys import EVENT_KEYS, KEYS, PARAMETERS, value_of
 from testbed.scenario.values import written_setting
 
 WIDTH = 80
@@ -20,6 +20,7 @@ def describe_keys() -> str:
     rows = [("key", "default", "meaning")]
     rows += [(name, shown_default(name), _help(key)) for name, key in KEYS.items()]
     rows.append(("events", "none", f"What strikes the lab: a list of tables of {', '.join(EVENT_KEYS)}"))
+    rows.append((f"{PARAMETERS}.NAME", "none", "A keyword argument, for each scheme that takes it"))
     key_width, default_width = (max(len(row[column]) for row in rows) + 2 for column in (0, 1))
     lines = []
     for name, default, meaning in rows:

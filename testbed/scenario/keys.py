@@ -25,6 +25,12 @@ KEYS = declared_keys(Scenario) | {
     for name, key in declared_keys(settings).items()
 }
 EVENT_KEYS = declared_keys(Event)
+PARAMETERS = "parameters"  # the section whose keys the schemes name
+
+
+def is_parameter(key: str) -> bool:
+    section, _, name = key.partition(".")
+    return section == PARAMETERS and name.isidentifier()
 
 
 def value_of(scenario: Scenario, key: str) -> Any:
@@ -33,18 +39,20 @@ def value_of(scenario: Scenario, key: str) -> Any:
 
 
 def check_known(key: str) -> None:
-    if key in KEYS or key == "events":
+    if key in KEYS or key == "events" or is_parameter(key):
         return
+    if key.partition(".")[0] == PARAMETERS:
+        raise InputError(f"write {PARAMETERS}.NAME, with the name of a scheme's keyword argument")
     if key in SECTIONS:
         raise InputError(f"{key} is a section: set one of its keys, such as {section_keys(key)[0]}")
     section, _, name = key.rpartition(".")
     known = [*KEYS, "events"]
     elsewhere = [other for other in known if other.rpartition(".")[2] == name]
-    top_level = [*SECTIONS, *declared_keys(Scenario), "events"]
+    top_level = [*SECTIONS, *declared_keys(Scenario), "events", PARAMETERS]
     siblings = list(declared_keys(SECTIONS[section])) if section in SECTIONS else top_level
     hint = f" (did you mean {elsewhere[0]!r}?)" if elsewhere else suggestion(name, siblings)
     if not hint and section not in SECTIONS:
-        hint = suggestion(key, known)
+        hint = suggestion(key, [*known, *[f"{PARAMETERS}.{name}"] * bool(section)])
     raise InputError(f"unknown key {quoted(key)}" + (hint or f"; the keys here are {', '.join(siblings)}"))
 
 

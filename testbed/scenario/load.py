@@ -14,15 +14,17 @@ from testbed.scenario import given
 from testbed.scenario.keys import (
     EVENT_KEYS,
     KEYS,
+    PARAMETERS,
     SECTIONS,
     check_known,
     excluded_by,
     first_conflict,
+    is_parameter,
     section_keys,
     unused_keys,
     value_of,
 )
-from testbed.scenario.values import OTHER_STATIONS, parse_setting, written_setting
+from testbed.scenario.values import OTHER_STATIONS, parse_parameter, parse_setting, written_setting
 
 FORMAT = 1
 
@@ -90,6 +92,8 @@ def scenario_toml(scenario: Scenario) -> str:
             (document.setdefault(section, {}) if section else document)[name] = written_setting(
                 KEYS[key], value
             )
+    if scenario.parameters:
+        document[PARAMETERS] = scenario.parameters
     if scenario.events:
         document["events"] = [_event_entries(event) for event in scenario.events]
     return tomli_w.dumps(document)
@@ -172,6 +176,9 @@ class _Draft:
         for section, settings in SECTIONS.items():
             own = {key.partition(".")[2]: values[key] for key in section_keys(section) if key in values}
             top_level[section] = settings(**own)
+        top_level[PARAMETERS] = {
+            key.partition(".")[2]: value for key, value in values.items() if is_parameter(key)
+        }
         return given.with_objects(Scenario(**top_level, places=self._places, notes=self._notes), objects)
 
     def _override(self, key: str, entry: str | None, value: Any, place: str) -> None:
@@ -208,7 +215,7 @@ def _dotted(content: Mapping[Any, Any]) -> Iterator[tuple[str, Any]]:
         section = key_name(str(written))
         if section in SECTIONS and value is None:
             yield from dict.fromkeys(section_keys(section)).items()
-        elif section in SECTIONS and isinstance(value, Mapping):
+        elif section in (*SECTIONS, PARAMETERS) and isinstance(value, Mapping):
             yield from ((_normalised(f"{section}.{name}"), entry) for name, entry in value.items())
         else:
             yield _normalised(str(written)), value
@@ -242,7 +249,7 @@ def _parsed(key: str, value: Any, folder: Path) -> Any:
             raise InputError("events is a list of tables: in a file, start each one with [[events]]")
         return tuple(map(_event, value))
     with located(None, what=key):
-        return parse_setting(KEYS[key], value, folder)
+        return parse_parameter(value) if is_parameter(key) else parse_setting(KEYS[key], value, folder)
 
 
 def _event_entries(event: Event) -> dict[str, Any]:

@@ -46,7 +46,7 @@ def build_network(scenario: Scenario) -> Network:
     backhaul = load_backhaul(scenario)
     backhaul = replace(backhaul, links=tuple(_with_defaults(link, settings) for link in backhaul.links))
     nodes = Labels(backhaul.nodes, "node")
-    stations = _stations(scenario, backhaul, nodes)
+    stations, caches = _stations_and_caches(scenario, backhaul, nodes)
     if settings.gateway is None:
         distances = node_distances(backhaul)[[nodes.number(station) for station in stations]]
         totals = distances.sum(axis=0)
@@ -60,7 +60,8 @@ def build_network(scenario: Scenario) -> Network:
     while origin in backhaul.nodes:
         origin += "*"
     conditions = (settings.origin_bandwidth, settings.origin_delay, settings.origin_loss)
-    return Network(backhaul, stations, Link(gateway, origin, settings.origin_hops, *conditions))
+    uplink = Link(gateway, origin, settings.origin_hops, *conditions)
+    return Network(backhaul, stations + caches, uplink, without_users=len(caches))
 
 
 def _with_defaults(link: Link, settings: TopologySettings) -> Link:
@@ -68,15 +69,30 @@ def _with_defaults(link: Link, settings: TopologySettings) -> Link:
     return replace(link, **{name: getattr(settings, name) for name in missing})
 
 
-def _stations(scenario: Scenario, backhaul: Backhaul, nodes: Labels) -> tuple[str, ...]:
+def _stations_and_caches(
+    scenario: Scenario, backhaul: Backhaul, nodes: Labels
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The nodes with users, and those with only a cache. Unless both are listed, a cache is no station."""
     settings = scenario.topology
-    stations = backhaul.stations or backhaul.nodes
-    if settings.stations is not None:
-        with placed(scenario, "topology.stations"):
-            stations = tuple(map(nodes.label, settings.stations))
-            if len(set(stations)) < len(stations):
-                raise InputError(f"{quoted(max(stations, key=stations.count))} is listed twice")
-    if len(stations) > limits.STATIONS:
-        cause = f"{len(stations):,} stations are over the limit of {limits.STATIONS:,}: set topology.stations"
+    caches = _listed_nodes(scenario, "topology.caches", settings.caches or (), nodes)
+    if settings.stations is None:
+        stations = tuple(node for node in backhaul.stations or backhaul.nodes if node not in caches)
+    else:
+        stations = _listed_nodes(scenario, "topology.stations", settings.stations, nodes)
+    with placed(scenario, "topology.caches"):
+        if both := [node for node in caches if node in stations]:
+            raise InputError(f"{quoted(both[0])} is in topology.stations, so it has a cache already")
+        if not stations:
+            raise InputError("this leaves no station with users")
+    if (count := len(stations) + len(caches)) > limits.STATIONS:
+        cause = f"{count:,} stations are over the limit of {limits.STATIONS:,}: set topology.stations"
         raise InputError(cause, topology_source(scenario))
-    return stations
+    return stations, caches
+
+
+def _listed_nodes(scenario: Scenario, key: str, names: tuple[str, ...], nodes: Labels) -> tuple[str, ...]:
+    with placed(scenario, key):
+        labels = tuple(map(nodes.label, names))
+        if len(set(labels)) < len(labels):
+            raise InputError(f"{quoted(max(labels, key=labels.count))} is listed twice")
+    return labels

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable, Collection, Iterable
 from functools import partial
 from pathlib import Path
@@ -16,6 +17,7 @@ from testbed.model.settings import Key
 
 OTHER_STATIONS = "default"  # In a table by station, this entry covers the stations that are not named.
 
+_DECIMAL = re.compile(r"[+-]?(inf|(\d+\.\d*|\.\d+|\d+(?=e))(e[+-]?\d+)?)", re.IGNORECASE)
 _BASE_UNITS = {"size": "bytes", "bandwidth": "bit/s", "delay": "seconds", "duration": "seconds"}
 # A bare bandwidth or delay means different things in different tools, so its unit must be written.
 # For each of the two, this has a unit to suggest and the unit to write back.
@@ -33,6 +35,23 @@ def parse_setting(key: Key, value: Any, folder: Path) -> Any:
         return _table_of(one, value) if key.shape == "by station" and _is_table(value) else one(value)
     except InputError as error:
         raise InputError(key.private or error.cause) from None
+
+
+def parse_parameter(value: Any) -> Any:
+    """A scheme's parameter. It is saved with the results, so it must be something that TOML can hold."""
+    if isinstance(value, list | tuple):
+        return [parse_parameter(entry) for entry in value]
+    value = plain_value(value)
+    if isinstance(value, str) and _DECIMAL.fullmatch(
+        value.strip()
+    ):  # TOML's floats arrive as they were written
+        return float(value)
+    if not isinstance(value, bool | int | float | str):
+        raise InputError(
+            f"expected a number, a text, true or false, or a list of them, not {quoted(value)}; "
+            "give anything else with functools.partial"
+        )
+    return value
 
 
 def written_setting(key: Key, value: Any) -> Any:

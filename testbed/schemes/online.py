@@ -1,50 +1,119 @@
-"""Online schemes: a strategy sends each request to a cache, and a policy decides what that cache evicts."""
+"""Online schemes: a strategy decides who serves and who keeps, and a policy what each cache evicts."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
-from testbed.model.policy import Eviction
+from testbed.errors import InputError
+from testbed.model.recipe import Recipe
+from testbed.schemes.parameters import keywords_of, taken_by
 from testbed.schemes.scheme import Scheme
+from testbed.users_code import users_code
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # Cache servers load the policies, and have no use for numpy.
     from testbed.model.arrays import Indices
     from testbed.model.instance import Instance
-    from testbed.model.plan import OnlinePlan
+    from testbed.model.plan import OnlinePlan, StrategyPlan
+    from testbed.model.policy import Policy
     from testbed.model.problem import Problem
     from testbed.model.progress import Progress
+    from testbed.model.strategy import Strategy
+
+_WORTH_A_WARNING = 0.05  # of the requested bytes
+
+
+def _lru() -> Recipe[Policy]:
+    from testbed.schemes.policies import lru
+
+    return lru.SCHEME.eviction
 
 
 @dataclass(frozen=True, kw_only=True)
 class OnlineScheme(Scheme):
-    eviction: Eviction
-    homes: Callable[[Problem], Indices] | None = None  # gives each item one cache; None: the user's own
-    warnings: tuple[str, ...] = ()  # of likely slips in a user's policy
+    eviction: Recipe[Policy] = field(default_factory=_lru)
+    knows_future: bool = False  # whether the policy is given its cache's coming requests
+    # For a policy that refuses items which would fit: the largest that an instance of it admits.
+    largest_item: Callable[[Any], int] | None = None
+    strategy: Recipe[Strategy] | None = None  # None: each station caches for itself
+    # For a strategy that fixes each request's cache beforehand, so that the caches run apart. It gives each
+    # item's cache, or None for the user's own.
+    homes: Callable[[Problem], Indices | None] | None = None
+    warnings: tuple[str, ...] = ()  # of likely slips in a user's class
 
-    def plan(self, instance: Instance, progress: Progress) -> OnlinePlan:
-        from testbed.model.plan import (
-            OnlinePlan,  # cache servers load the policies, and have no use for numpy
-        )
+    @property
+    def parameter_names(self) -> set[str]:
+        return {
+            *keywords_of(self.eviction.code, 2),
+            *(keywords_of(self.strategy.code, 2) if self.strategy else ()),
+        }
 
-        for line in self.warnings:
+    def plan(self, instance: Instance, progress: Progress) -> OnlinePlan | StrategyPlan:
+        from testbed.model.plan import OnlinePlan, StrategyPlan
+        from testbed.schemes.strategies import edge
+
+        def prepared(recipe: Recipe) -> Recipe:
+            scenario = instance.scenario
+            return replace(
+                recipe, seed=scenario.seed, parameters=taken_by(recipe.code, 2, scenario.parameters)
+            )
+
+        eviction, routing = prepared(self.eviction), self if self.strategy else edge.SCHEME
+        assert routing.strategy is not None
+        for line in filter(None, (*self.warnings, self._refusal_warning(instance, eviction))):
             progress.warn(line)
-        homes = None if self.homes is None else self.homes(instance.problem)
-        return OnlinePlan(self.name, replace(self.eviction, seed=instance.scenario.seed), homes)
+        if routing.homes is None:
+            return StrategyPlan(self.name, eviction, prepared(routing.strategy))
+        apart = OnlinePlan(self.name, eviction, routing.homes(instance.problem))
+        if not self.knows_future:
+            return apart
+        # Only a strategy sees the requests in the order that was foretold, however they travel in a lab.
+        requests = instance.workload.warmup.followed_by(instance.workload.requests)
+        caches = apart.caches(requests)
+        futures = [requests.items[caches == cache] for cache in range(len(instance.network.stations))]
+        return StrategyPlan(self.name, eviction, prepared(routing.strategy), futures)
+
+    def _refusal_warning(self, instance: Instance, eviction: Recipe[Policy]) -> str | None:
+        if self.largest_item is None:
+            return None
+        capacity, workload = int(instance.problem.capacities.max()), instance.workload
+        with users_code(self.name):
+            largest = self.largest_item(eviction.start(capacity, 0))
+        sizes = workload.sizes[workload.requests.items].astype(float)
+        share = sizes[(largest < sizes) & (sizes <= capacity)].sum() / sizes.sum()
+        if share < _WORTH_A_WARNING:
+            return None
+        return (
+            f"{self.name} admits no item over {max(largest, 0):,} bytes, which rules out {share:.0%} of the "
+            "requested bytes that other policies may cache"
+        )
 
 
 class PolicyScheme(OnlineScheme):
     """A policy. Alone, it runs at every station on that station's own requests."""
 
 
+@dataclass(frozen=True, kw_only=True)
 class StrategyScheme(OnlineScheme):
-    """A strategy, with the policy that it uses when none is named."""
+    """A strategy. Alone, it uses LRU."""
+
+    takes_policy: bool = True  # False if it names every victim itself
 
     def with_policy(self, policy: PolicyScheme) -> OnlineScheme:
+        if not self.takes_policy:
+            raise InputError(f"{self.name} chooses its own victims, so it takes no policy")
+        if policy.knows_future and self.homes is None:
+            raise InputError(
+                f"{policy.name} must know each cache's coming requests, and under {self.name} they depend on "
+                "what the caches hold; it runs under edge and hash"
+            )
         return OnlineScheme(
             name=f"{self.name}+{policy.name}",
             eviction=policy.eviction,
+            knows_future=policy.knows_future,
+            largest_item=policy.largest_item,
+            strategy=self.strategy,
             homes=self.homes,
-            warnings=policy.warnings,
+            warnings=self.warnings + policy.warnings,
         )

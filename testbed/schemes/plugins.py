@@ -6,14 +6,17 @@ import importlib
 import importlib.util
 import os
 import sys
+from difflib import get_close_matches
 from functools import partial, reduce
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from testbed.errors import InputError, suggestion
 from testbed.formatting import printable, shortened
-from testbed.model.policy import Eviction, Policy
-from testbed.schemes.online import PolicyScheme
+from testbed.model.policy import Policy
+from testbed.model.recipe import Recipe
+from testbed.model.strategy import Strategy
+from testbed.schemes.online import PolicyScheme, StrategyScheme
 from testbed.schemes.scheme import Scheme
 from testbed.schemes.static import FunctionScheme
 from testbed.users_code import users_code
@@ -47,20 +50,35 @@ def name_of(code: Any) -> str:
 def users_scheme(name: str, code: Any) -> Scheme:
     kind = code.func if isinstance(code, partial) else code
     if isinstance(kind, type) and issubclass(kind, Policy):
-        hooks = [each for each in dir(kind) if each.startswith("on_") and not hasattr(Policy, each)]
-        warnings = [
-            f"{name} has {hook}, which no cache calls{suggestion(hook, vars(Policy))}" for hook in hooks
-        ]
-        return PolicyScheme(name=name, eviction=Eviction(code), warnings=tuple(warnings))
+        return PolicyScheme(name=name, eviction=Recipe(code), warnings=_unused_hooks(name, kind, Policy))
+    if isinstance(kind, type) and issubclass(kind, Strategy):
+        return StrategyScheme(name=name, strategy=Recipe(code), warnings=_unused_hooks(name, kind, Strategy))
     if isinstance(kind, type) and hasattr(kind, "evict"):
         raise InputError(f"the scheme {name!r} evicts, so it must be a subclass of cellcache.Policy")
-    if isinstance(code, Policy):
-        raise InputError(f"give the class {type(code).__name__} itself: each cache makes its own instance")
+    if isinstance(kind, type) and "__call__" not in dir(kind) and {"serve", "keep"} & set(dir(kind)):
+        raise InputError(
+            f"the scheme {name!r} serves or keeps, so it must be a subclass of cellcache.Strategy"
+        )
+    if isinstance(code, Policy | Strategy):
+        raise InputError(f"give the class {type(code).__name__} itself: each run makes its own instances")
     if not callable(code):
-        raise InputError(f"the scheme {name!r} is not a function, nor a subclass of cellcache.Policy")
+        raise InputError(f"the scheme {name!r} is not a function, nor a subclass of Policy or Strategy")
     if isinstance(code, type) and "__call__" in dir(code):  # its instances are the functions
         return FunctionScheme(name=name, function=lambda problem: code()(problem))
     return FunctionScheme(name=name, function=code)
+
+
+def _unused_hooks(name: str, kind: type, base: type) -> tuple[str, ...]:
+    """Warns of methods that look like misspelt hooks, since the default would silently run in their place."""
+    hooks = [each for each in vars(base) if not each.startswith("_") and callable(getattr(base, each))]
+    unwritten = [hook for hook in hooks if getattr(kind, hook) is getattr(base, hook)]
+    others = [each for each in dir(kind) if not hasattr(base, each) and callable(getattr(kind, each, None))]
+    return tuple(
+        f"{name} has {method}, which no cache calls{suggestion(method, hooks)}"
+        for method in others
+        if method.startswith("on_")
+        or (method[0] != "_" and get_close_matches(method, unwritten, cutoff=0.85))
+    )
 
 
 def _import(module: str) -> Any:

@@ -15,6 +15,8 @@ import numpy as np
 
 from testbed.errors import InputError, quoted, suggestion
 from testbed.model.placement import Placement
+from testbed.model.policy import Policy
+from testbed.model.strategy import Strategy
 from testbed.schemes import placements, policies, strategies
 from testbed.schemes.given import GivenPlacement
 from testbed.schemes.online import PolicyScheme, StrategyScheme
@@ -22,8 +24,9 @@ from testbed.schemes.plugins import installed_schemes, load_scheme, name_of, use
 from testbed.schemes.scheme import Look, Scheme
 from testbed.schemes.static import PlacementScheme
 
-# A name, a function, a Policy subclass, or a placement: a Placement, or an array or DataFrame of parts.
-SchemeLike = str | Callable[..., Any] | Placement | np.ndarray | Scheme
+# A name, a function, a Policy or Strategy subclass, a pair of a strategy and a policy, or a placement: a
+# Placement, or an array or DataFrame of parts.
+SchemeLike = str | Callable[..., Any] | tuple[Any, Any] | Placement | np.ndarray | Scheme
 
 
 @cache
@@ -41,13 +44,15 @@ def find_scheme(given: SchemeLike) -> Scheme:
         return given
     if isinstance(given, str):
         return _named(given)
+    if isinstance(given, tuple) and len(given) == 2:
+        return _combined(*map(find_scheme, given))
     if isinstance(given, Placement | np.ndarray) or (
         hasattr(given, "columns") and hasattr(given, "to_numpy")
     ):
         return GivenPlacement.of(given)
-    if not callable(given) and not hasattr(given, "evict"):
+    if not callable(given) and not isinstance(given, Policy | Strategy) and not hasattr(given, "evict"):
         raise InputError(
-            f"a scheme is a name, a function, a Policy class or a placement, not {quoted(given)}"
+            f"a scheme is a name, a function, a Policy or Strategy class, or a placement, not {quoted(given)}"
         )
     return users_scheme(name_of(given), given)
 
@@ -60,6 +65,11 @@ def find_placement_scheme(given: SchemeLike) -> PlacementScheme:
             f"use `cellcache simulate --scheme {scheme.name}`"
         )
     return scheme
+
+
+def is_reserved(name: str) -> bool:
+    """Whether only our scheme may bear this name. Users had the later names first, and keep them."""
+    return name in built_in() and (built_in()[name].released_first or built_in()[name].name_is_reserved)
 
 
 def look_of(name: str) -> Look:
@@ -76,7 +86,7 @@ def _named(name: str) -> Scheme:
     if ours is not None:
         return ours
     if "+" in name:
-        return _combined(name)
+        return _combined(*map(_named, name.split("+", 1)))
     if ":" in name:
         return load_scheme(name)
     if name.endswith(".json"):
@@ -88,8 +98,8 @@ def _named(name: str) -> Scheme:
     )
 
 
-def _combined(name: str) -> Scheme:
-    strategy, policy = map(_named, name.split("+", 1))
+def _combined(strategy: Scheme, policy: Scheme) -> Scheme:
     if not (isinstance(strategy, StrategyScheme) and isinstance(policy, PolicyScheme)):
+        name = f"{strategy.name}+{policy.name}"
         raise InputError(f"{name!r} is not a strategy and then a policy, as hash+fifo is")
     return strategy.with_policy(policy)

@@ -29,11 +29,17 @@ class Scheme(ABC):
     label: str = ""  # in the legends of printed figures, where it differs from the name
     look: Look = Look()
     released_first: bool = False  # its name predates users' entry points, so theirs cannot replace it
+    name_is_reserved: bool = False  # as with those, no user's scheme may bear its name in a result
 
     @property
     def knows_demand(self) -> bool:
         """Whether it is told the rates before the first request."""
         return False
+
+    @property
+    def parameter_names(self) -> set[str]:
+        """The keys of a scenario's [parameters] that it takes."""
+        return set()
 
     @abstractmethod
     def plan(self, instance: Instance, progress: Progress) -> Plan:

@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import time
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
 from testbed.errors import InputError
+from testbed.model.arrays import Floats, Ints
 from testbed.model.instance import Instance
 from testbed.model.placement import Placement
 from testbed.model.plan import StaticPlan
 from testbed.model.problem import Problem
 from testbed.model.progress import Progress
-from testbed.model.settings import SolverSettings
+from testbed.model.settings import Scenario, SolverSettings
 from testbed.placement.checks import check_problem, check_settings
 from testbed.placement.solve import empty_caches, run_solver
 from testbed.placement.verify import priced
+from testbed.schemes.parameters import keywords_of, taken_by
 from testbed.schemes.scheme import Scheme
 from testbed.users_code import users_code
 
@@ -39,14 +42,19 @@ class PlacementScheme(Scheme):
         check_problem(problem)
         return self._place(problem, settings, progress or Progress())
 
+    def for_scenario(self, scenario: Scenario) -> PlacementScheme:
+        """This scheme with the scenario's parameters and seed, if it takes any."""
+        return self
+
     def plan(self, instance: Instance, progress: Progress) -> StaticPlan:
         """Fractions of items are rounded into the scenario's chunks."""
-        placement = self.solve(instance.problem, instance.scenario.solver, progress)
+        scenario = instance.scenario
+        placement = self.for_scenario(scenario).solve(instance.problem, scenario.solver, progress)
         if np.all((placement.stored == 0) | (placement.stored == 1)):
             return StaticPlan(self.name, placement)
         from testbed.coding.rounding import round_to_chunks
 
-        chunks = instance.scenario.coding.chunks
+        chunks = scenario.coding.chunks
         rounded = round_to_chunks(instance.problem, placement, chunks)
         if placement.status != "stopped_early" and not np.allclose(rounded.stored, placement.stored):
             rounded = replace(rounded, status="feasible")  # the bound holds, but the gap was the fractions'
@@ -86,9 +94,23 @@ class SolverScheme(PlacementScheme):
 
 @dataclass(frozen=True, kw_only=True)
 class FunctionScheme(PlacementScheme):
-    """A user's function from a Problem to the stored parts. Nothing else that it claims is believed."""
+    """A function from a Problem to the stored parts. Nothing else that it claims is believed."""
 
-    function: Callable[[Problem], Any]
+    function: Callable[..., Any]
+    is_random: bool = False  # it takes the scenario's seed, and does not look at the rates
+
+    @property
+    def knows_demand(self) -> bool:
+        return not self.is_random
+
+    @property
+    def parameter_names(self) -> set[str]:
+        return set(keywords_of(self.function, 1))
+
+    def for_scenario(self, scenario: Scenario) -> FunctionScheme:
+        seed = {"seed": scenario.seed} if self.is_random else {}
+        arguments = taken_by(self.function, 1, scenario.parameters) | seed
+        return replace(self, function=partial(self.function, **arguments))
 
     def _place(self, problem: Problem, settings: SolverSettings, progress: Progress) -> Placement:
         started = time.monotonic()
@@ -105,3 +127,17 @@ class FunctionScheme(PlacementScheme):
         except InputError as error:
             raise InputError(f"the scheme {self.name!r} returned no feasible placement: {error}") from None
         return replace(placement, seconds=time.monotonic() - started)
+
+
+def filled_in_order(problem: Problem, orders: Iterable[Ints]) -> Floats:
+    """Each cache goes through its own order of items, and takes every one that still fits."""
+    stored = np.zeros(problem.rates.shape)
+    for row, free, order in zip(stored, problem.capacities.tolist(), orders, strict=True):
+        while len(order := order[problem.sizes[order] <= free]):
+            count = int(
+                np.searchsorted(np.cumsum(problem.sizes[order], dtype=np.float64), free, side="right")
+            )
+            taken, order = order[:count], order[count:]
+            row[taken] = 1
+            free -= int(problem.sizes[taken].sum())
+    return stored

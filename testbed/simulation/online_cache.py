@@ -2,51 +2,78 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import Any
 
-from testbed.errors import InputError, quoted
-from testbed.model.policy import Eviction
+from testbed.errors import quoted
+from testbed.model.policy import Policy
+from testbed.model.recipe import Recipe
+from testbed.users_code import WrongAnswer
+
+ChooseVictims = Callable[[int, int], Iterable[int] | None]  # from a cache and the item that needs room
 
 
 class OnlineCache:
-    def __init__(self, eviction: Eviction, number: int, capacity: int) -> None:
+    def __init__(self, eviction: Recipe[Policy], number: int, capacity: int, **further: Any) -> None:
         self.sizes: dict[int, int] = {}  # of the items that it holds
-        self._policy = eviction.start(number, capacity)
-        self._capacity = self._free = capacity
+        self._policy = eviction.start(capacity, number, **further)
+        self._number, self._capacity, self.free = number, capacity, capacity
         self._requests = 0
         # A policy with no `on_remove` still lists the items that were removed behind its back.
-        self._removed: Counter[int] = Counter()
+        self._removed: dict[int, int] = {}
 
-    def request(self, item: int, size: int) -> list[int]:
+    def request(self, item: int, size: int, choose_victims: ChooseVictims | None = None) -> list[int]:
         """Tell the policy of a request, keep the item if it may stay, and return the items evicted."""
-        policy = self._policy
+        policy, sizes = self._policy, self.sizes
         policy.now = self._requests = self._requests + 1
-        if item in self.sizes:
+        if item in sizes:
             policy.on_hit(item)
             return []
-        evicted = []
-        if size <= self._capacity and self._admits(item, size):
-            while size > self._free:
-                evicted.append(self._evict())
-            self.sizes[item] = size
-            self._free -= size
-            policy.on_insert(item, size)
+        if size > self._capacity:
+            return []
+        if not (admitted := policy.admit(item, size)):
+            if admitted is None:
+                raise WrongAnswer(policy.admit, "returned nothing; it must return True or False")
+            return []
+        evicted = (
+            self._remove_chosen(choose_victims, item, size) if choose_victims and size > self.free else []
+        )
+        while size > self.free:
+            if (victim := policy.evict()) in sizes:
+                self.free += sizes.pop(victim)
+                evicted.append(int(victim))
+            elif self._removed.get(victim):
+                self._removed[victim] -= 1
+            else:
+                raise WrongAnswer(
+                    policy.evict, f"returned {quoted(victim)}, which is not an item in this cache"
+                )
+        sizes[item] = size
+        self.free -= size
+        policy.on_insert(item, size)
         return evicted
 
     def remove(self, item: int) -> None:
-        self._free += self.sizes.pop(item)
-        self._removed[item] += 1
+        self.free += self.sizes.pop(item)
+        self._removed[item] = self._removed.get(item, 0) + 1
         self._policy.on_remove(item)
 
-    def _admits(self, item: int, size: int) -> bool:
-        if (answer := self._policy.admit(item, size)) is None:
-            raise InputError("admit() returned nothing; it must return True or False")
-        return answer
-
-    def _evict(self) -> int:
-        while (victim := self._policy.evict()) not in self.sizes:
-            if not self._removed[victim]:
-                raise InputError(f"evict() returned {quoted(victim)}, which is not an item in this cache")
-            self._removed[victim] -= 1
-        self._free += self.sizes.pop(victim)
-        return int(victim)
+    def _remove_chosen(self, choose: ChooseVictims, item: int, size: int) -> list[int]:
+        if (answer := choose(self._number, item)) is None:
+            return []
+        if not isinstance(answer, Iterable):
+            raise WrongAnswer(choose, f"returned {quoted(answer)}; it must return a list of items, or None")
+        victims = list(answer)
+        for victim in victims:
+            if victim not in self.sizes:
+                raise WrongAnswer(
+                    choose, f"named {quoted(victim)}, which is not an item in cache {self._number}"
+                )
+            self.remove(victim)
+        if size > self.free:
+            raise WrongAnswer(
+                choose,
+                f"overfills cache {self._number}: item {item} has {size:,} bytes, "
+                f"and its victims leave room for {self.free:,}",
+            )
+        return list(map(int, victims))

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import pkgutil
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-from testbed.model.arrays import Indices
 from testbed.model.demand import Requests
 from testbed.model.instance import Instance
 from testbed.model.outcome import Transfers
@@ -16,9 +14,8 @@ from testbed.model.placement import Placement
 from testbed.model.plan import OnlinePlan, Plan, StaticPlan
 from testbed.model.problem import Problem
 from testbed.model.routing import station_shares
-from testbed.simulation.online_cache import OnlineCache
-from testbed.simulation.rows import Columns, fill_online, fill_placed, grouped, ungrouped
-from testbed.users_code import users_code
+from testbed.simulation.online import transfers_apart, transfers_together
+from testbed.simulation.rows import empty_columns, fill_placed, grouped, ungrouped
 
 
 def predict(instance: Instance, plan: Plan, requests: Requests | None = None) -> Transfers:
@@ -27,17 +24,21 @@ def predict(instance: Instance, plan: Plan, requests: Requests | None = None) ->
         requests = instance.workload.requests
     if isinstance(plan, StaticPlan):
         return _placed_transfers(instance.problem, plan.placement, plan.chunks, requests)
-    return _online_transfers(instance.problem, plan, instance.workload.warmup, requests)
+    if isinstance(plan, OnlinePlan):
+        return transfers_apart(instance, plan, requests)
+    return transfers_together(instance, plan, requests)
 
 
-def load_kernels(plan: Plan) -> None:
+def load_kernels(instance: Instance, plan: Plan) -> None:
     """Loads or compiles the code that a plan needs now, to keep that out of a timing."""
-    one, none = np.ones(1, np.int64), Requests(np.zeros(0, np.int32), np.zeros(0, np.int32))
-    problem = Problem(np.ones((1, 1)), one, one, np.array([[0.0, 1.0]]), ("",), ("",))
+    none = instance.workload.requests.take(slice(0))
     if isinstance(plan, StaticPlan):
+        one = np.ones(1, np.int64)
+        problem = Problem(np.ones((1, 1)), one, one, np.array([[0.0, 1.0]]), ("",), ("",))
         _placed_transfers(problem, Placement("", np.ones((1, 1)), 0), 1, none)
-    elif plan.eviction.kernel is not None:
-        _online_transfers(problem, plan, none, none)
+    elif all(recipe.twin for recipe in plan.recipes):
+        idle = replace(instance, workload=replace(instance.workload, warmup=none, requests=none))
+        predict(idle, plan)
 
 
 def _placed_transfers(problem: Problem, placement: Placement, chunks: int, requests: Requests) -> Transfers:
@@ -57,7 +58,7 @@ def _placed_transfers(problem: Problem, placement: Placement, chunks: int, reque
         share_lists[start:end] = (known + np.cumsum(asked > 0) - 1)[items[start:end]]
         known += len(lengths[-1])
         rows += int(asked[shares.items].sum())
-    columns = _empty_columns(rows)
+    columns = empty_columns(rows)
     share_lists, firsts = (
         ungrouped(requests.stations, share_lists, starts),
         np.cumsum(np.concatenate(lengths)),
@@ -66,54 +67,3 @@ def _placed_transfers(problem: Problem, placement: Placement, chunks: int, reque
         requests.stations, share_lists, firsts, np.concatenate(sources), np.concatenate(sizes), columns
     )
     return Transfers(*columns)
-
-
-def _online_transfers(problem: Problem, plan: OnlinePlan, warmup: Requests, requests: Requests) -> Transfers:
-    items = np.concatenate([warmup.items, requests.items])
-    caches = np.concatenate([plan.caches(warmup), plan.caches(requests)])
-    if plan.eviction.kernel is None:
-        hits = _hits_by_class(problem, plan, caches, items, len(warmup))
-    else:
-        hits = _hits_by_kernel(problem, plan.eviction.kernel, caches, items)
-    hits, caches = hits[len(warmup) :], caches[len(warmup) :]
-    columns = _empty_columns(len(requests) + int(np.count_nonzero(~hits & (caches != requests.stations))))
-    fill_online(
-        requests.stations, requests.items, caches, hits, problem.sizes, len(problem.stations), columns
-    )
-    return Transfers(*columns)
-
-
-def _hits_by_kernel(problem: Problem, kernel: str, caches: Indices, items: Indices) -> NDArray[np.bool_]:
-    """Caches do not affect each other, so each runs alone, with its tables in the processor's cache."""
-    cache_hits = pkgutil.resolve_name(kernel)
-    items, starts = grouped(caches, items, len(problem.stations))
-    each = [
-        cache_hits(items[start:end], problem.sizes, capacity)
-        for (start, end), capacity in zip(pairwise(starts), problem.capacities.tolist(), strict=True)
-    ]
-    return ungrouped(caches, np.concatenate(each), starts)
-
-
-def _hits_by_class(
-    problem: Problem, plan: OnlinePlan, caches: Indices, items: Indices, warmup: int
-) -> NDArray[np.bool_]:
-    hits, sizes = bytearray(), problem.sizes.tolist()
-
-    def moment() -> str:
-        done = len(hits)
-        request = f"request {done - warmup:,}" if done >= warmup else f"warm-up request {done:,}"
-        return f" at {request}, in the cache of station {problem.stations[caches[done]]!r}"
-
-    with users_code(plan.name):
-        running = [OnlineCache(plan.eviction, *cache) for cache in enumerate(problem.capacities.tolist())]
-    with users_code(plan.name, moment):
-        for number, item in zip(caches.data, items.data, strict=True):
-            cache = running[number]
-            hit = item in cache.sizes
-            cache.request(item, sizes[item])
-            hits.append(hit)
-    return np.frombuffer(hits, np.bool_)
-
-
-def _empty_columns(rows: int) -> Columns:
-    return np.empty(rows, np.int64), np.empty(rows, np.int32), np.empty(rows, np.int32), np.empty(rows)

@@ -11,6 +11,10 @@ from testbed.model.arrays import Floats, Indices, Ints
 Columns = tuple[Ints, Indices, Indices, Floats]  # requests, sources, targets and sizes
 
 
+def empty_columns(rows: int) -> Columns:
+    return np.empty(rows, np.int64), np.empty(rows, np.int32), np.empty(rows, np.int32), np.empty(rows)
+
+
 @njit(cache=True, nogil=True)
 def grouped(stations: Indices, items: Indices, count: int) -> tuple[Indices, Ints]:
     """The items station by station, each station's in order, and where each station's start."""

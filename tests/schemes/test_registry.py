@@ -5,14 +5,15 @@ import sys
 import pytest
 
 from testbed.errors import InputError
-from testbed.model.policy import Eviction, Policy
+from testbed.model.policy import Policy
+from testbed.model.recipe import Recipe
 from testbed.schemes.registry import built_in, find_scheme
 from testbed.simulation.online_cache import OnlineCache
 from tests.conftest import ROOT
 
 
 def test_only_the_schemes_own_modules_test_their_names():
-    names, found = set(built_in()) - {"edge", "local", "none"}, []  # those three are everyday words too
+    names, found = set(built_in()) - {"edge", "local", "none", "nearest"}, []  # those are everyday words too
     for path in (ROOT / "testbed").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_bytes())):
             if isinstance(node, ast.Compare):
@@ -22,20 +23,20 @@ def test_only_the_schemes_own_modules_test_their_names():
 
 
 def test_every_built_in_scheme_has_its_row_in_the_manual():
-    manual = "".join((ROOT / "docs" / page).read_text() for page in ("schemes.md", "experiments.md"))
+    manual = "".join((ROOT / "docs" / page).read_text() for page in ("schemes.md", "online.md"))
     assert [name for name in built_in() if f"| `{name}` |" not in manual] == []
 
 
 @pytest.mark.slow
 def test_a_new_policy_is_one_file(tmp_path):
     (tmp_path / "newest.py").write_text(
-        "from testbed.model.policy import Eviction\n"
+        "from testbed.model.recipe import Recipe\n"
         "from testbed.schemes.online import PolicyScheme\n"
         "from testbed.schemes.policies.fifo import Fifo\n"
         "class Newest(Fifo):\n"
         "    def evict(self):\n"
         "        return self.queue.popitem()[0]\n"
-        "SCHEME = PolicyScheme(name='newest', summary='evicts the newest', eviction=Eviction(Newest))\n"
+        "SCHEME = PolicyScheme(name='newest', summary='evicts the newest', eviction=Recipe(Newest))\n"
     )
     script = (
         f"from testbed.schemes import policies; policies.__path__.append({str(tmp_path)!r})\n"
@@ -85,6 +86,6 @@ def test_a_policy_without_on_remove_survives_a_failed_transfer():
         def evict(self):
             return self.stack.pop()
 
-    cache = OnlineCache(Eviction(Stack), 0, 4)
+    cache = OnlineCache(Recipe(Stack), 0, 4)
     cache.request(1, 2), cache.request(2, 2), cache.remove(2)
     assert cache.request(3, 4) == [1] and cache.sizes == {3: 4}

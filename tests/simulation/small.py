@@ -43,3 +43,28 @@ def online(policy, name=None, homes=None):
 def rows_of(transfers):
     columns = (transfers.requests, transfers.sources, transfers.targets, transfers.sizes)
     return list(zip(*(column.tolist() for column in columns), strict=True))
+
+
+def random_instance(seed, requests=1500, scenario=None):
+    """A graph with loops, ties and long links, where some nodes have no cache and some caches no users."""
+    draw = np.random.default_rng(seed)
+    nodes = tuple(f"n{number}" for number in range(draw.integers(4, 10)))
+    pairs = {
+        (int(draw.integers(node)), node) for node in range(1, len(nodes)) for _ in range(draw.integers(1, 3))
+    }
+    links = tuple(Link(nodes[a], nodes[b], int(draw.choice([1, 1, 1, 2]))) for a, b in sorted(pairs))
+    stations = tuple(map(str, draw.permutation(nodes)[: len(nodes) - draw.integers(0, 3)]))
+    uplink = Link(str(draw.choice(nodes)), "origin", int(draw.choice([0, 2, 9])))
+    network = Network(Backhaul(nodes, links), stations, uplink, without_users=seed % 2)
+    sizes = draw.choice([1, 2, 3, 5, 9, 14, 70], 90) if seed % 3 else np.full(90, 4)
+    capacities = draw.choice([0, 9, 40, 60, 60, 130], len(stations))
+    asked = Requests(
+        draw.integers(len(network.with_users), size=requests + 100).astype(np.int32),
+        (draw.zipf(1.15, requests + 100) % len(sizes)).astype(np.int32),
+    )
+    rates = np.zeros((len(stations), len(sizes)))
+    np.add.at(rates, (asked.stations, asked.items), 1)
+    items = tuple(f"i{number}" for number in range(len(sizes)))
+    workload = Workload(items, sizes, rates, asked.take(slice(100)), asked.take(slice(100, None)))
+    problem = Problem(rates, sizes, capacities, network.hops, stations, items)
+    return Instance(scenario or Scenario(), network, workload, problem)

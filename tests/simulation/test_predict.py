@@ -1,5 +1,4 @@
 import json
-import pkgutil
 import struct
 from dataclasses import replace
 
@@ -12,6 +11,7 @@ from testbed.experiment.plans import make_plan
 from testbed.model.progress import Progress
 from testbed.scenario.build import build_instance
 from testbed.scenario.load import load_scenario
+from testbed.simulation.compiled import lone_caches
 from testbed.simulation.predict import predict
 from tests.simulation.small import line_instance, online, placed, requests_of, rows_of
 
@@ -52,7 +52,7 @@ def test_a_long_run_of_each_policy_follows_its_definition(policy, capacity):
     generator = np.random.default_rng(capacity)
     sizes, items = generator.integers(1, 13, 60), (generator.zipf(1.2, 4000) % 60).astype(np.int32)
     plain = PlainCache(policy, capacity, sizes)
-    cache_hits = pkgutil.resolve_name(online(policy).eviction.kernel)
+    cache_hits = lone_caches.KERNELS[online(policy).eviction.twin]
     assert cache_hits(items, sizes, capacity).tolist() == [plain.hit(item) for item in items]
 
 
@@ -63,7 +63,7 @@ def test_online_schemes_follow_their_definitions(case, scheme, compiled):
     instance = line_instance(*case)
     plan = make_plan(instance, scheme, Progress())
     if not compiled:
-        plan = replace(plan, eviction=replace(plan.eviction, kernel=None))
+        plan = replace(plan, eviction=replace(plan.eviction, twin=None))
     policy = "lru" if scheme == "hash" else scheme.rpartition("+")[2]
     caches = [PlainCache(policy, capacity, sizes) for capacity in capacities]
     expected = []

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from testbed.model.settings import Scenario, WorkloadSettings
-from testbed.simulation import eviction_kernels
+from testbed.simulation.compiled import lone_caches
 from testbed.workload.synthetic import sampled_workload, zipf_workload
 
 
@@ -64,7 +64,7 @@ def test_the_warm_up_reaches_steady_state(policy, capacity):
     for seed in range(20):
         made = workload(stations=1, capacity=capacity, seed=seed, requests=20_000)
         items = np.concatenate([made.warmup.items, made.requests.items])
-        hits = getattr(eviction_kernels, f"{policy}_hits")(items, made.sizes, capacity)[len(made.warmup) :]
+        hits = lone_caches.KERNELS[policy.upper()](items, made.sizes, capacity)[len(made.warmup) :]
         early.append(hits[:300].mean())
         late.append(hits[10_000:].mean())
     assert np.mean(early) == pytest.approx(np.mean(late), abs=0.02)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from testbed.lab.network.outages import UNREACHABLE, link_number, rerouted
-from testbed.model.network import Network
+from testbed.lab.network.outages import link_number, rerouted
+from testbed.model.network import UNREACHABLE, Network
 from testbed.model.settings import Event
 
 

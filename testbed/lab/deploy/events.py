@@ -42,6 +42,8 @@ class EventInjector:
                 )
             else:
                 self._set_cache(station, event.action == "cache-up")
+        if self._deployment.agent is not None:
+            self._deployment.agent.follow_outages()
         return int(lab.confirmed()["sent"] - before["sent"])
 
     def _set_link(self, number: int, up: bool) -> None:

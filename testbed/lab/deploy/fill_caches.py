@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import pickle
 import time
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -12,9 +13,10 @@ import numpy as np
 
 from testbed.formatting import counted
 from testbed.inputs.units import format_size
+from testbed.lab.deploy.agent import Agent
 from testbed.lab.deploy.redirects import ChunkPlacement, StationRedirects
 from testbed.lab.running_network import RunningNetwork
-from testbed.model.plan import OnlinePlan, Plan
+from testbed.model.plan import OnlinePlan, Plan, StaticPlan, StrategyPlan
 
 _BATCH = 256  # One admin call fills this many items, so that the progress bar moves.
 
@@ -26,12 +28,31 @@ class Deployment:
         self._lab = lab
         self.plan: Plan | None = None
         self.contents: ChunkPlacement | None = None  # None under an online plan
+        self.agent: Agent | None = None  # only under a strategy's plan
+        self._directing = False  # whether the agent's caches are filled and its rules are in
+        self._control: Counter[str] = Counter()
+
+    def announce(self, request: int, station: int, item: int) -> None:
+        """Call it just before a request first leaves."""
+        if self._directing and (agent := self.agent):
+            agent.direct(request, station, item)
+
+    def take_control_totals(self) -> dict[str, int]:
+        """The orders that agents have sent since the last call, and their bytes. Empty if there were none."""
+        totals = dict(self._control)
+        self._control.clear()
+        return totals
 
     def load(self, plan: Plan) -> dict[str, Any]:
         """Empty the caches, fill them, and install the rules. Returns figures for the result."""
         lab = self._lab
+        self._dismiss_agent()
         self.plan = plan
-        if isinstance(plan, OnlinePlan):
+        if isinstance(plan, StrategyPlan):
+            lab.progress.update(f"{plan.name}: warming up", 0, None)
+            self.agent = Agent(lab, plan, self._control)
+            self.contents, redirects, redrawn = None, lab.redirect_planner.directed(), 0
+        elif isinstance(plan, OnlinePlan):
             lab.eviction_file.write_bytes(pickle.dumps(plan.eviction))
             self.contents, redirects, redrawn = None, lab.redirect_planner.online(plan.homes), 0
         else:
@@ -46,6 +67,7 @@ class Deployment:
         lab.progress.update(f"{plan.name}: installing rules", 0, None)
         start = time.perf_counter()
         sent = lab.install_redirects(redirects)
+        self._directing = True
         seconds, held = time.perf_counter() - start, lab.controller.ask()["held"]
         lab.progress.say(f"{plan.name}: {held:,} rules confirmed ({sent:,} sent in {seconds:.1f} s)")
         return {
@@ -64,6 +86,9 @@ class Deployment:
             warm = lab.servers[station].ask(
                 "reset", bounded=False, online=caches is not None, warmup=sequence
             )
+            if self.agent is not None:
+                self.agent.connect(station)
+                warm = self.agent.contents(station)
             if self.contents is None:
                 return [[item] for item in warm]
             return lab.redirect_planner.entries(
@@ -83,8 +108,9 @@ class Deployment:
         3. Install the new redirects, and only then evict what is left of the old placement.
         """
         lab, old = self._lab, self.contents
-        if old is None or isinstance(plan, OnlinePlan):
+        if old is None or not isinstance(plan, StaticPlan):
             # Only an online cache knows what it holds, so the origin serves everything during the change.
+            self._directing = False
             sent = self._redirect_under_traffic(lab.redirect_planner.without_caches())
             return sent + int(self.load(plan)["rules"]["sent"])
         new = lab.redirect_planner.contents(plan, old.id_sets)
@@ -101,6 +127,11 @@ class Deployment:
         sent += self._redirect_under_traffic(lab.redirect_planner.for_placement(new))
         self._evict((between > 0) & (new.held == 0))
         return sent
+
+    def _dismiss_agent(self) -> None:
+        agent, self.agent, self._directing = self.agent, None, False
+        if agent is not None:
+            agent.close()
 
     def _capacities(self) -> list[int]:
         instance = self._lab.instance

@@ -20,6 +20,7 @@ from testbed.model.plan import StaticPlan
 from testbed.model.routing import station_shares
 
 _SPARE_SHARES = 3  # If a planned share fails, a cache tries this many other holders before the origin.
+_ANY_ITEM = -1
 _ID_SETS = 8  # the sets of chunk ids that are tried for an item
 
 
@@ -76,6 +77,19 @@ class RedirectPlanner:
             StationRedirects(self._origin, _by_source(wanted, homes[wanted]))
             for wanted in map(np.flatnonzero, map(self._items_with_rules, range(self._origin)))
         ]
+
+    def directed(self) -> list[StationRedirects]:
+        """Each request goes to its station's cache, which can reach any other at its `cache_address`."""
+        offsets = {cache: [self._addresses.offset(_ANY_ITEM, cache)] for cache in range(self._origin)}
+        return [
+            StationRedirects(
+                station, shares={cache: each for cache, each in offsets.items() if cache != station}
+            )
+            for station in range(self._origin)
+        ]
+
+    def cache_address(self, cache: int) -> str:
+        return dotted(self._addresses.offset(_ANY_ITEM, cache))
 
     def for_placement(self, contents: ChunkPlacement) -> list[StationRedirects]:
         return [self._station(contents, station) for station in range(self._origin)]

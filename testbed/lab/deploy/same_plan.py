@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import pickle
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from testbed.model.plan import OnlinePlan, Plan, StaticPlan
+from testbed.model.plan import Plan, StaticPlan
+from testbed.model.recipe import Recipe
 
 
 def plan_identities(in_force: Plan, plans: Mapping[str, Plan]) -> dict[str, Plan]:
@@ -23,13 +25,13 @@ def _same(plan: Plan, other: Plan) -> bool:
             and plan.placement.collaborative == other.placement.collaborative
             and np.array_equal(plan.placement.stored, other.placement.stored)
         )
-    if not (isinstance(plan, OnlinePlan) and isinstance(other, OnlinePlan)):
+    if isinstance(plan, StaticPlan) or isinstance(other, StaticPlan) or type(plan) is not type(other):
         return False
-    if plan.homes is None or other.homes is None:
-        same_homes = plan.homes is other.homes
-    else:
-        same_homes = np.array_equal(plan.homes, other.homes)
-    first, second = plan.eviction, other.eviction
-    if first.kernel or second.kernel:
-        return same_homes and (first.kernel, first.seed) == (second.kernel, second.seed)
-    return same_homes and (first == second or pickle.dumps(first) == pickle.dumps(second))
+    ours, theirs = (np.asarray(getattr(each, "homes", None)) for each in (plan, other))
+    return np.array_equal(ours, theirs) and all(map(_same_recipe, plan.recipes, other.recipes))
+
+
+def _same_recipe(first: Recipe, second: Recipe) -> bool:
+    if first.twin or second.twin:
+        return replace(first, code=b"") == replace(second, code=b"")
+    return first == second or pickle.dumps(first) == pickle.dumps(second)

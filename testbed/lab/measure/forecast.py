@@ -15,12 +15,13 @@ import numpy as np
 from testbed.cache.admin import FILLS_AT_ONCE
 from testbed.lab.measure.link_load import LoadForecast, forecast_load, idle_latencies
 from testbed.lab.measure.transfers import joined, renumbered, rows_of, rows_where
-from testbed.lab.network.outages import UNREACHABLE, link_number, rerouted
+from testbed.lab.network.outages import link_number, rerouted
 from testbed.model.arrays import Floats
 from testbed.model.demand import Requests
 from testbed.model.instance import Instance
+from testbed.model.network import UNREACHABLE
 from testbed.model.outcome import Transfers
-from testbed.model.plan import OnlinePlan, Plan, StaticPlan
+from testbed.model.plan import OnlinePlan, Plan, StaticPlan, StrategyPlan
 from testbed.model.settings import Event
 from testbed.simulation.predict import predict
 from topologies.graph import Link
@@ -132,8 +133,14 @@ class Forecaster:
             return _with_path(instance, direct)
         so_far = predict(instance, plan, self._requests.take(slice(since, span.stop)))
         planned = rows_of(replace(so_far, requests=so_far.requests + since), span)
-        caches = plan.caches(requests)
-        lost = np.isin(caches, dead) | (instance.network.hops[requests.stations, caches] >= UNREACHABLE)
+        hops = instance.network.hops
+        if isinstance(plan, OnlinePlan):
+            caches = plan.caches(requests)
+            lost = np.isin(caches, dead) | (hops[requests.stations, caches] >= UNREACHABLE)
+        else:
+            broken = np.isin(planned.sources, dead) | np.isin(planned.targets, dead)
+            broken |= hops[planned.targets, planned.sources] >= UNREACHABLE
+            lost = np.isin(numbers, planned.requests[broken])
         both = joined([rows_where(planned, ~lost[planned.requests - span.start]), rows_where(direct, lost)])
         return _with_path(instance, rows_where(both, np.argsort(both.requests, kind="stable")))
 
@@ -142,9 +149,14 @@ class Forecaster:
         workload, capacities = self._instance.workload, self._instance.problem.capacities
         fetched: list[Floats] = []
         for station in sorted(stations):
-            if isinstance(new, OnlinePlan):
+            if isinstance(new, StrategyPlan) and old is None:
+                fetched.append(np.zeros(0))  # it returns empty
+            elif isinstance(new, OnlinePlan | StrategyPlan):
                 # It holds about the latest items of the warm-up.
-                latest = workload.warmup.items[new.caches(workload.warmup) == station][::-1]
+                asked = (
+                    new.caches(workload.warmup) if isinstance(new, OnlinePlan) else workload.warmup.stations
+                )
+                latest = workload.warmup.items[asked == station][::-1]
                 sizes = workload.sizes[latest[np.sort(np.unique(latest, return_index=True)[1])]]
                 sizes = sizes[sizes <= capacities[station]]
                 fetched.append(sizes[np.cumsum(sizes) <= capacities[station]].astype(np.float64))

@@ -12,11 +12,10 @@ from testbed.cache.journal import UNNUMBERED, Kind
 from testbed.coding.codes import make_code
 from testbed.lab.measure.meter import Reading
 from testbed.lab.measure.transfers import joined
-from testbed.lab.network.outages import UNREACHABLE
 from testbed.lab.network.tcp import PACKET_HEADER, SACK_OPTIONS, SYN_OPTIONS
 from testbed.model.arrays import Floats, Ints
 from testbed.model.instance import Instance
-from testbed.model.network import Network
+from testbed.model.network import UNREACHABLE, Network
 from testbed.model.outcome import LinkLedger, Transfers
 
 # The columns of `TrafficAccount.links`, named as in LinkLedger.

@@ -28,10 +28,10 @@ from testbed.lab.measure.transfers import joined, rows_of
 from testbed.lab.measure.validation import Validator
 from testbed.lab.processes.daemons import LabError
 from testbed.lab.running_network import RunningNetwork
-from testbed.model.arrays import Floats
+from testbed.model.arrays import Floats, Indices
 from testbed.model.demand import Requests
 from testbed.model.outcome import Measurement, Outcome, Transfers
-from testbed.model.plan import OnlinePlan, Plan, StaticPlan
+from testbed.model.plan import OnlinePlan, Plan, StaticPlan, StrategyPlan
 from testbed.model.settings import Event
 
 _WORTH_SAYING = 5.0  # seconds that the links need for a replay
@@ -138,9 +138,10 @@ class MeasuredReplay:
                 inject([event])
                 accounts.append(self._account(self._meter.read()))
             stranded[:] = False
-        plan, task = self._plan, f"{self._first_plan.name}: replaying"
-        lanes = plan.caches(self._requests) if isinstance(plan, OnlinePlan) else self._requests.stations
-        replay = Replay(lab, task, self._requests, lanes, self._due, self._log, self._may_retry)
+        task, announce = f"{self._first_plan.name}: replaying", self._deployment.announce
+        replay = Replay(
+            lab, task, self._requests, self._lanes(), self._due, self._log, self._may_retry, announce
+        )
         watch = CpuWatch(lab.supervisor)
         seconds = replay.run(span, (lambda: inject(events)) if under_traffic else None)
         self._machine_limit = self._machine_limit or watch.bottleneck()
@@ -172,6 +173,13 @@ class MeasuredReplay:
             most = event_costs.explained_resends(phase, self._log, sizes, emulation.mtu)
             self._explained_resends += np.minimum(account.links[:, :, ledgers.RETRANSMITTED], most)
         return phase
+
+    def _lanes(self) -> Indices | None:
+        """Requests that must keep their order share a lane. A strategy needs all to leave in order."""
+        plan = self._plan
+        if isinstance(plan, StrategyPlan):
+            return None
+        return plan.caches(self._requests) if isinstance(plan, OnlinePlan) else self._requests.stations
 
     def _time_links(self, span: range, delivered: Transfers, reading: Reading) -> float:
         """Note the links' part in each latency. Returns the longest that a request takes on idle links."""
@@ -216,11 +224,18 @@ class MeasuredReplay:
 
     def _check_stores(self) -> None:
         """Finds a missing item even if nobody asked for it."""
-        lab, contents = self._lab, self._deployment.contents
+        lab, contents, agent = self._lab, self._deployment.contents, self._deployment.agent
         if contents is not None:
-            stores = lab.for_each(lab.live_caches, lambda station: lab.servers[station].ask("store"))
-            for station, store in zip(lab.live_caches, stores, strict=True):
-                self._validator.check_store(station, contents.held[station], store["chunks"])
+            held = contents.held
+        elif agent is not None and self._as_simulated:
+            held = np.zeros(self._instance.problem.rates.shape)
+            for station, row in enumerate(held):
+                row[agent.contents(station)] = self._instance.scenario.coding.chunks
+        else:
+            return
+        stores = lab.for_each(lab.live_caches, lambda station: lab.servers[station].ask("store"))
+        for station, store in zip(lab.live_caches, stores, strict=True):
+            self._validator.check_store(station, held[station], store["chunks"])
 
     def _measurement(
         self, phases: list[Phase], fill_byte_hops: float, details: dict[str, Any]
@@ -235,6 +250,8 @@ class MeasuredReplay:
             "pacing": pacing,
             "peak_cache_bytes": self._peaks,
         }
+        if control := self._deployment.take_control_totals():
+            details["control"] = control
         if self._records:
             details["events"] = sorted(self._records, key=lambda record: record["at"])
         return Measurement(

@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 
 from testbed.lab.deploy.redirects import ChunkPlacement
 from testbed.lab.measure.transfers import renumbered, rows_of
-from testbed.lab.network.outages import UNREACHABLE
 from testbed.model.demand import Requests
 from testbed.model.instance import Instance
-from testbed.model.network import Network
+from testbed.model.network import UNREACHABLE, Network
 from testbed.model.outcome import Transfers
-from testbed.model.plan import Plan, StaticPlan
+from testbed.model.plan import OnlinePlan, Plan, StaticPlan
 from testbed.simulation.predict import predict
 
 
@@ -32,7 +31,7 @@ class Predictor:
         if isinstance(plan, StaticPlan):
             self._plan = plan
             return renumbered(predict(self._instance, plan, self._requests.take(numbers)), numbers)
-        if self._paced:
+        if self._paced and isinstance(plan, OnlinePlan):
             # Requests in flight together may overtake each other, and the policy follows their arrival.
             asked = logged[logged["to_user"] & (logged["request"] >= 0)]
             asked = asked[asked["request"] < span.stop]

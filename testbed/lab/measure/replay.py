@@ -55,8 +55,8 @@ class Replay:
     """Sends one phase of the requests.
 
     In a closed loop each lane has one request in flight, in order. A lane holds the requests that go to one
-    cache, so an online cache sees exactly the simulator's sequence. In an open loop each request leaves when
-    it is `due`.
+    cache, so an online cache sees exactly the simulator's sequence. With no `lanes`, the requests leave in
+    order, and as many are in flight as there are stations. In an open loop each leaves when it is `due`.
     """
 
     def __init__(
@@ -64,13 +64,15 @@ class Replay:
         lab: RunningNetwork,
         task: str,
         requests: Requests,
-        lanes: Indices,
+        lanes: Indices | None,
         due: Floats | None,
         log: RequestLog,
         may_retry: bool,
+        announce: Callable[[int, int, int], None] | None = None,
     ) -> None:
+        """`announce` is told each request's number, station and item, just before it first leaves."""
         self._lab, self._task, self._lanes, self._due, self.log = lab, task, lanes, due, log
-        self._may_retry = may_retry
+        self._may_retry, self.announce = may_retry, announce
         self.stations = requests.stations.data
         self.items = requests.items.data
         self.sizes, self._true_sizes = lab.sizes.data, lab.instance.workload.sizes.data
@@ -116,6 +118,11 @@ class Replay:
             self._over.set_exception(context.get("exception") or RuntimeError(context["message"]))
 
     def _start_lanes(self, span: range) -> None:
+        if self._lanes is None:
+            shared = iter(span)
+            for _ in self._lab.instance.network.with_users:
+                self._send_next(shared)
+            return
         lanes = self._lanes[span.start : span.stop]
         order = (np.argsort(lanes, kind="stable") + span.start).astype(np.int32)
         for numbers in np.split(order, np.cumsum(np.bincount(lanes))[:-1]):
@@ -182,6 +189,8 @@ class _Request:
     def __init__(self, replay: Replay, number: int, due: float, lane: Iterator[int] | None) -> None:
         self._replay, self.number, self.due, self.lane = replay, number, due, lane
         self.item = replay.items[number]
+        if replay.announce:
+            replay.announce(number, replay.stations[number], self.item)
         self.send()
 
     def send(self) -> None:

@@ -28,7 +28,11 @@ _BLOCK = 1 << 16  # requests compared at once
 
 def source_name(instance: Instance, source: int) -> str:
     stations = instance.network.stations
-    return "the origin" if source == len(stations) else f"station {stations[source]!r}"
+    if source == len(stations):
+        return "the origin"
+    return (
+        f"{'station' if source < len(instance.network.with_users) else 'the cache at'} {stations[source]!r}"
+    )
 
 
 def link_name(instance: Instance, number: int) -> str:

@@ -6,9 +6,7 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from testbed.errors import InputError
-from testbed.model.network import Network
-
-UNREACHABLE = 10**9  # A link that is down counts for this many hops, so paths avoid it if they can.
+from testbed.model.network import UNREACHABLE, Network
 
 
 def link_number(network: Network, ends: tuple[str, str]) -> int:

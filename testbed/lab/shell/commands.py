@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller.routes import PREFIX
+from testbed.errors import listed
 from testbed.formatting import counted, quantity
 from testbed.inputs.labels import Labels
 from testbed.inputs.units import format_size
@@ -24,7 +25,7 @@ from testbed.lab.processes.daemons import LabError
 from testbed.lab.scheme_runner import SchemeRunner
 from testbed.model.demand import Requests
 from testbed.model.outcome import Outcome
-from testbed.model.plan import OnlinePlan, Plan
+from testbed.model.plan import Plan, StaticPlan
 from testbed.model.settings import Event
 from testbed.results.files import Document
 from testbed.results.metrics import set_by_links
@@ -60,7 +61,8 @@ class Commands:
             )
             state = ", down" if number in self._lab.down_caches else ""
             switch, user, cache = (node.name for node in nodes)
-            yield f"{label!r}: switch {switch}, user {user}, cache {cache} (X-Source {number}{state})"
+            user = f"user {user}" if label in self._network.with_users else "no users"
+            yield f"{label!r}: switch {switch}, {user}, cache {cache} (X-Source {number}{state})"
         yield f"the origin hangs from {self._network.gateway!r} (X-Source {len(self._network.stations)})"
 
     def address(self, item: str) -> Lines:
@@ -69,10 +71,11 @@ class Commands:
         yield f"http://{item_address(number)}/items/{number}"
 
     def fetch(self, station: str, item: str) -> Lines:
-        """fetch STATION ITEM: get an item as the station's user, and show its sources, paths and joules"""
-        asked = Requests(
-            np.array([self._station(station)], np.int32), np.array([self._items.number(item)], np.int32)
-        )
+        """fetch STATION ITEM: get an item as the station's user, and show its sources, copies and joules"""
+        if (number := self._station(station)) >= len(self._network.with_users):
+            raise LabError(f"{self._network.stations[number]!r} has a cache, but no users")
+        asked = Requests(np.array([number], np.int32), np.array([self._items.number(item)], np.int32))
+        before = self._online_contents()
         outcome = self._runner.replay(asked, fresh=False)
         result, seen = self._describe(asked, outcome), outcome.measurement
         assert seen is not None
@@ -81,6 +84,7 @@ class Commands:
         ):
             name = source_name(self._instance, source)
             yield f"{format_size(size)} from {name}: {self._path(source, target)}"
+        yield from self._changes(before, self._online_contents(), int(asked.items[0]))
         if seen.succeeded[0]:
             took = f", in {quantity(seen.latencies[0], 's')}" if set_by_links(result["latency"], 0.5) else ""
             yield f"intact{took}; {_energy(result)}"
@@ -131,7 +135,7 @@ class Commands:
             self._lab.progress.say(f"pacing: this replay will last about {duration(due[-1] - due[0])}")
         plan, events, self._scheduled = self._runner.deployment.plan, self._scheduled, []
         assert plan is not None
-        if isinstance(plan, OnlinePlan) and self._lab.healthy:
+        if not isinstance(plan, StaticPlan) and self._lab.healthy:
             self._runner.load(plan)  # earlier requests have moved the caches on from their warm state
         outcome = self._runner.replay(requests, events)
         result, seen = self._describe(requests, outcome), outcome.measurement
@@ -144,6 +148,8 @@ class Commands:
         yield "byte-hops: " + ", ".join(
             f"{name} {hops[name]:,.0f}" for name in ("predicted", "delivered", "wire")
         )
+        if control := seen.details.get("control"):
+            yield f"control: {counted(control['messages'], 'message')}, {format_size(control['bytes'])}"
         for record in seen.details.get("events", []):
             yield ", ".join(
                 f"{key} {value:.4g}" if isinstance(value, float) else f"{key} {value}"
@@ -213,6 +219,22 @@ class Commands:
         paths = (self._runner.folder / "captures" / f"{name}-{copy}.pcap" for copy in itertools.count(1))
         self._runner.capture(end, path := next(path for path in paths if not path.exists()))
         yield f"capturing to {path}"
+
+    def _online_contents(self) -> dict[int, set[int]]:
+        """As the servers themselves list them. Empty under a placement, which no request changes."""
+        lab = self._lab
+        caches = lab.live_caches if self._runner.deployment.contents is None else []
+        stores = lab.for_each(caches, lambda cache: lab.servers[cache].ask("store")["chunks"])
+        return {cache: {item for item, _ in store} for cache, store in zip(caches, stores, strict=True)}
+
+    def _changes(self, before: dict[int, set[int]], after: dict[int, set[int]], item: int) -> Lines:
+        keepers = [cache for cache in after if item in after[cache] - before[cache]]
+        for cache in keepers:
+            gone = [self._items.labels[victim] for victim in sorted(before[cache] - after[cache])]
+            evicted = f", and evicted {listed(gone)}" if gone else ""
+            yield f"{source_name(self._instance, cache)} kept a copy{evicted}"
+        if after and not keepers:
+            yield "no cache took a new copy"
 
     def _event(self, at: int, words: tuple[str, ...]) -> Event:
         match words:

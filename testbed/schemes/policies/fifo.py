@@ -1,11 +1,12 @@
-"""First in, first out."""
+"""First in, first out (Belady, IBM Systems Journal 1966)."""
 
 from __future__ import annotations
 
 from collections import OrderedDict
 from random import Random
 
-from testbed.model.policy import Eviction, Policy
+from testbed.model.policy import Policy
+from testbed.model.recipe import Recipe
 from testbed.schemes.online import PolicyScheme
 from testbed.schemes.scheme import Look
 
@@ -30,5 +31,5 @@ SCHEME = PolicyScheme(
     summary="evicts the item admitted longest ago",
     look=Look("#a0624a"),
     released_first=True,
-    eviction=Eviction(Fifo, kernel="testbed.simulation.eviction_kernels:fifo_hits"),
+    eviction=Recipe(Fifo, twin="FIFO"),
 )

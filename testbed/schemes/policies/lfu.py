@@ -1,11 +1,15 @@
-"""Least frequently used, counting only while an item is cached. Among equals, the least recent goes."""
+"""Least frequently used, counting only while an item is cached (Breslau and others, INFOCOM 1999).
+
+Among equals, the least recent goes.
+"""
 
 from __future__ import annotations
 
 from collections import OrderedDict, defaultdict
 from random import Random
 
-from testbed.model.policy import Eviction, Policy
+from testbed.model.policy import Policy
+from testbed.model.recipe import Recipe
 from testbed.schemes.online import PolicyScheme
 from testbed.schemes.scheme import Look
 
@@ -47,5 +51,5 @@ SCHEME = PolicyScheme(
     summary="evicts the item with the fewest hits",
     look=Look("#b08b1e"),
     released_first=True,
-    eviction=Eviction(Lfu, kernel="testbed.simulation.eviction_kernels:lfu_hits"),
+    eviction=Recipe(Lfu, twin="LFU"),
 )

@@ -1,8 +1,8 @@
-"""Least recently used."""
+"""Least recently used (Mattson and others, IBM Systems Journal 1970)."""
 
 from __future__ import annotations
 
-from testbed.model.policy import Eviction
+from testbed.model.recipe import Recipe
 from testbed.schemes.online import PolicyScheme
 from testbed.schemes.policies.fifo import Fifo
 from testbed.schemes.scheme import Look
@@ -19,5 +19,5 @@ SCHEME = PolicyScheme(
     label="LRU",
     look=Look("#6b778d", marker="s"),
     released_first=True,
-    eviction=Eviction(Lru, kernel="testbed.simulation.eviction_kernels:lru_hits"),
+    eviction=Recipe(Lru, twin="LRU"),
 )

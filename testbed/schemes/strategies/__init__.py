@@ -1,1 +1,1 @@
-"""One module for each strategy, which decides the cache that a request goes to."""
+"""One module for each strategy, which decides who serves a request, and who keeps a copy."""

@@ -1,10 +1,12 @@
-"""Compiled twins of the policy classes. They share no code with them, so each checks the other.
+"""The quickest twins, for a cache that no other affects: its tables then stay in the processor's cache.
 
 Each takes one cache's requests in order, and says which of them hit. The cache starts empty. An item larger
 than the capacity passes through, and evicts nothing.
 """
 
 from __future__ import annotations
+
+from collections.abc import Callable
 
 import numpy as np
 from numba import njit
@@ -82,3 +84,10 @@ def lfu_hits(items: Indices, sizes: Ints, free: int) -> NDArray[np.bool_]:
         after[before[head]] = item
         before[head] = item
     return hits
+
+
+KERNELS: dict[str | None, Callable[[Indices, Ints, int], NDArray[np.bool_]]] = {
+    "LRU": lru_hits,
+    "FIFO": fifo_hits,
+    "LFU": lfu_hits,
+}

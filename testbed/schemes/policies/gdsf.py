@@ -1,0 +1,38 @@
+"""Greedy-Dual-Size-Frequency (Cherkasova, HP Labs 1998): keeps what has the most hits for its size.
+
+Each priority starts from that of the latest victim, so that old hits count for less and less.
+"""
+
+from __future__ import annotations
+
+from random import Random
+
+from testbed.model.recipe import Recipe
+from testbed.schemes.online import PolicyScheme
+from testbed.schemes.ranked import Ranked
+
+
+class Gdsf(Ranked):
+    def __init__(self, capacity: int, rng: Random) -> None:
+        super().__init__(capacity, rng)
+        self._counts_and_sizes: dict[int, tuple[int, int]] = {}
+
+    def on_insert(self, item: int, size: int) -> None:
+        self._count(item, 1, size)
+
+    def on_hit(self, item: int) -> None:
+        count, size = self._counts_and_sizes[item]
+        self._count(item, count + 1, size)
+
+    def on_remove(self, item: int) -> None:
+        super().on_remove(item)
+        del self._counts_and_sizes[item]
+
+    def _count(self, item: int, count: int, size: int) -> None:
+        self._counts_and_sizes[item] = count, size
+        self.rank(item, self.evicted_priority + count * 1e6 / size)  # hits a megabyte
+
+
+SCHEME = PolicyScheme(
+    name="gdsf", summary="evicts the item with the fewest hits a byte", eviction=Recipe(Gdsf, twin="GDSF")
+)

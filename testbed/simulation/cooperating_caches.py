@@ -1,0 +1,119 @@
+"""Runs a strategy and its policies, one request after another. The simulator and the lab's agent share it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Sequence
+
+from testbed.errors import quoted
+from testbed.model.instance import Instance
+from testbed.model.network import UNREACHABLE, Network
+from testbed.model.plan import StrategyPlan
+from testbed.model.strategy import CacheNetwork, Strategy
+from testbed.simulation.online_cache import OnlineCache
+from testbed.users_code import WrongAnswer
+
+STRATEGY_STREAM = "strategy"
+# A cache that the bytes pass through, and what it evicted for them; or None, if it did not keep them.
+Stop = tuple[int, list[int] | None]
+
+
+class CooperatingCaches:
+    """It owns the contents and the capacities, and believes nothing that a strategy or a policy says."""
+
+    def __init__(self, instance: Instance, plan: StrategyPlan) -> None:
+        self.caches = [
+            OnlineCache(plan.eviction, number, capacity, **_future(plan, number))
+            for number, capacity in enumerate(instance.problem.capacities.tolist())
+        ]
+        self._network = network = CacheNetwork(instance.network, instance.problem, self.caches)
+        self._strategy = strategy = plan.strategy.start(network, STRATEGY_STREAM)
+        self._origin, self._sizes, self._holders = network.origin, network.sizes, network._holders
+        self._numbers = {number: number for number in range(network.origin)}  # also turns numpy's into ints
+        self._victims = None if type(strategy).victims is Strategy.victims else strategy.victims
+        self._on_remove = None if type(strategy).on_remove is Strategy.on_remove else strategy.on_remove
+        self._requests = 0
+        self._down: Collection[int] = ()
+        self._has_outages = False
+
+    def request(self, station: int, item: int) -> tuple[int, Sequence[Stop]]:
+        """Returns the server, and the stops that the bytes make after it."""
+        strategy, holders, size = self._strategy, self._holders, self._sizes[item]
+        strategy.now = self._requests = self._requests + 1
+        server = strategy.serve(station, item)
+        if server == self._origin:
+            server = self._origin
+        elif server not in holders.get(item, ()):
+            raise self._wrong_server(server, item)
+        elif self._has_outages and not self._reaches(station, server):
+            server = self._origin
+        else:
+            self.caches[server := self._numbers[server]].request(item, size)
+            if server == station:
+                return server, ()
+        stops: list[Stop] = []
+        for keeper in self._keepers(strategy.keep(station, item, server), station):
+            cache = self.caches[keeper]
+            if item in cache.sizes:
+                continue
+            evicted = cache.request(item, size, self._victims)
+            for victim in evicted:
+                self._forget(keeper, victim)
+            if item not in cache.sizes:
+                stops.append((keeper, None))
+                continue
+            others = holders.get(item)
+            holders[item] = tuple(sorted((*others, keeper))) if others else (keeper,)
+            stops.append((keeper, evicted))
+        return server, stops
+
+    def set_outages(self, network: Network, down_caches: Collection[int]) -> None:
+        """`network` has the paths round the links that are down. A cache that is down holds nothing."""
+        for cache in down_caches:
+            self.empty(cache)
+        self._network._reroute(network)
+        self._down, self._has_outages = frozenset(down_caches), True
+
+    def empty(self, cache: int) -> None:
+        for item in list(self.caches[cache].sizes):
+            self.caches[cache].remove(item)
+            self._forget(cache, item)
+
+    def _keepers(self, answer: Iterable[int], station: int) -> list[int]:
+        keep, numbers = self._strategy.keep, self._numbers
+        if not hasattr(answer, "__iter__"):
+            raise WrongAnswer(keep, f"returned {quoted(answer)}; it must return a list of caches, or []")
+        keepers = []
+        for keeper in answer:
+            if keeper not in numbers:
+                raise WrongAnswer(keep, f"named {quoted(keeper)}; the caches are 0 to {self._origin - 1}")
+            if keeper not in keepers:
+                keepers.append(numbers[keeper])
+        if self._has_outages:
+            keepers = [keeper for keeper in keepers if self._reaches(station, keeper)]
+        if len(keepers) > 1 and keepers[-1] != station:
+            keepers.sort(key=station.__eq__)
+        return keepers
+
+    def _forget(self, cache: int, item: int) -> None:
+        holders = self._holders[item]
+        if len(holders) == 1:
+            del self._holders[item]
+        else:
+            place = holders.index(cache)
+            self._holders[item] = holders[:place] + holders[place + 1 :]
+        if self._on_remove:
+            self._on_remove(cache, item)
+
+    def _reaches(self, station: int, cache: int) -> bool:
+        return cache not in self._down and self._network.hops[station][cache] < UNREACHABLE
+
+    def _wrong_server(self, server: object, item: int) -> WrongAnswer:
+        if isinstance(server, int) and 0 <= server < self._origin:
+            cause = f"named cache {server} ({self._network.stations[server]!r}), which lacks item {item}"
+        else:
+            cause = f"returned {quoted(server)}; it must return a cache that holds the item, or the origin"
+        return WrongAnswer(self._strategy.serve, cause)
+
+
+def _future(plan: StrategyPlan, cache: int) -> dict[str, list[int]]:
+    return {} if plan.futures is None else {"future": plan.futures[cache].tolist()}
