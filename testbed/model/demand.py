@@ -15,7 +15,7 @@ class Requests:
 
     stations: Indices
     items: Indices
-    times: Floats | None = None  # seconds, where a trace has them
+    times: Floats | None = None  # seconds, where the workload has them
 
     def __len__(self) -> int:
         return len(self.items)

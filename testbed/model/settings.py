@@ -88,6 +88,7 @@ def key(default: Any, kind: Kind, help: str, *within: float, **details: Any) -> 
 _BANDWIDTHS = (1000, 10**15)
 _DELAYS = (0, 60)
 _WAITS = (0, 10**7)
+_PERIODS = (0.001, 10**9)
 _ZIPF = ("items",)
 _DRAWN = ("items", "demand")
 _TRACE = ("trace",)
@@ -195,6 +196,24 @@ class WorkloadSettings:
     )
     drift: float = key(
         0.0, "share", "The share of items that change rank in the replay", 0, 1, only_with=_DRAWN
+    )
+    lifetime: float | None = key(
+        None,
+        "duration",
+        "Items are born and fade (shot noise); their mean age when requested",
+        *_PERIODS,
+        unset="endless",
+        only_with=_DRAWN,
+    )
+    daily_cycle: float = key(
+        0.0, "share", "How far each station's load swings about its mean in a day", 0, 1, only_with=_DRAWN
+    )
+    duration: float | None = key(
+        None,
+        "duration",
+        "The time that the measured requests span; a day with lifetime or daily_cycle",
+        *_PERIODS,
+        only_with=_DRAWN,
     )
     demand_error: float = key(
         0.0, "share", "The spread of a log-normal error in the rates that solvers see", 0, 10

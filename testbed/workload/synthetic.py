@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
 
+from testbed.errors import located
 from testbed.model.arrays import Floats, Ints
 from testbed.model.demand import Requests, Workload
 from testbed.model.settings import Scenario
+from testbed.workload.changing_demand import DAY, ChangingDemand, DailyCycle, ShotNoise
 
 SIZE_STEPS = 10
 GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -28,6 +31,9 @@ class RandomStream(IntEnum):
     WARMUP = 6
     DRIFT = 7
     ERROR = 8
+    BIRTHS = 9
+    PEAKS = 10
+    TIMES = 11
 
 
 def zipf_workload(scenario: Scenario, stations: int, capacities: Ints) -> Workload:
@@ -51,19 +57,55 @@ def sampled_workload(
 ) -> Workload:
     """Independent requests in proportion to `rates`, after a warm-up drawn the same way."""
     settings = scenario.workload
-    chances = rates / rates.sum()
-    if settings.warmup is None:
-        warmup = steady_state_requests(chances, sizes, capacities)
+    changes = settings.lifetime is not None or settings.daily_cycle > 0
+    if settings.warmup is not None:
+        count = round(settings.warmup * settings.requests if settings.warmup < 1 else settings.warmup)
+    elif changes:
+        count = settings.requests  # Such demand has no steady state to wait for.
     else:
-        warmup = round(settings.warmup * settings.requests if settings.warmup < 1 else settings.warmup)
-    requests = _draw(chances, settings.requests, _generator(scenario, RandomStream.REQUESTS))
+        count = steady_state_requests(rates / rates.sum(), sizes, capacities)
+    rates, warmup, requests = (_changing_requests if changes else _steady_requests)(scenario, rates, count)
     return Workload(
         items=items,
         sizes=sizes,
         rates=with_demand_error(rates, scenario),
-        warmup=_draw(chances, warmup, _generator(scenario, RandomStream.WARMUP)),
+        warmup=warmup,
         requests=_with_drift(requests, len(items), scenario),
     )
+
+
+def _steady_requests(scenario: Scenario, rates: Floats, warmup: int) -> tuple[Floats, Requests, Requests]:
+    """The rates that solvers see, the warm-up and the replay."""
+    settings, chances = scenario.workload, rates / rates.sum()
+    measured = _draw(chances, settings.requests, _generator(scenario, RandomStream.REQUESTS))
+    before = _draw(chances, warmup, _generator(scenario, RandomStream.WARMUP))
+    if settings.duration is None:
+        return rates, before, measured
+    generator, gap = _generator(scenario, RandomStream.TIMES), settings.duration / settings.requests
+    measured, before = (
+        replace(part, times=np.sort(generator.uniform(0, gap * len(part), len(part))))
+        for part in (measured, before)
+    )
+    return rates, before, measured
+
+
+def _changing_requests(scenario: Scenario, rates: Floats, warmup: int) -> tuple[Floats, Requests, Requests]:
+    """The same three. The warm-up is the time just before the replay, at the same mean pace."""
+    settings, (stations, items) = scenario.workload, rates.shape
+    end = settings.duration or DAY
+    start, shots = -end * warmup / settings.requests, None
+    if settings.lifetime is not None:
+        shots = ShotNoise.drawn(
+            settings.lifetime, items, start, end, _generator(scenario, RandomStream.BIRTHS)
+        )
+    cycle = DailyCycle.drawn(settings.daily_cycle, stations, _generator(scenario, RandomStream.PEAKS))
+    demand = ChangingDemand(rates, cycle, shots)
+    with located(scenario.places.get("workload.lifetime")):
+        return (
+            demand.rates_at_start(),
+            demand.draw(warmup, start, 0, _generator(scenario, RandomStream.WARMUP)),
+            demand.draw(settings.requests, 0, end, _generator(scenario, RandomStream.REQUESTS)),
+        )
 
 
 def with_demand_error(rates: Floats, scenario: Scenario) -> Floats:
@@ -135,7 +177,7 @@ def _with_drift(requests: Requests, items: int, scenario: Scenario) -> Requests:
     moment = np.zeros(items)
     moment[first] = moment[second] = generator.random(pairs) * len(requests)
     traded = np.arange(len(requests)) >= moment[requests.items]
-    return Requests(requests.stations, np.where(traded, partner[requests.items], requests.items))
+    return replace(requests, items=np.where(traded, partner[requests.items], requests.items))
 
 
 def _generator(scenario: Scenario, stream: RandomStream) -> np.random.Generator:
