@@ -59,7 +59,7 @@ class CacheNetwork:
         self.origin = len(problem.stations)
         self.capacities: tuple[int, ...] = tuple(problem.capacities.tolist())
         self._problem, self._caches = problem, caches
-        self._holders: dict[int, tuple[int, ...]] = {}
+        self._holders: list[tuple[int, ...]] = [()] * len(problem.items)
         self._reroute(network)
 
     @cached_property
@@ -73,7 +73,7 @@ class CacheNetwork:
 
     def holders(self, item: int) -> tuple[int, ...]:
         """The caches that hold the item, in ascending order."""
-        return self._holders.get(item, ())
+        return self._holders[item]
 
     def contents(self, cache: int) -> Collection[int]:
         """The items that the cache holds, in the order in which they entered."""
@@ -86,7 +86,7 @@ class CacheNetwork:
         """The nearest source that has the item. Among equals, the lowest number."""
         hops, best = self.hops[station], self.origin
         least = hops[best] + 1
-        for holder in self._holders.get(item, ()):
+        for holder in self._holders[item]:
             if hops[holder] < least:
                 best, least = holder, hops[holder]
         return best

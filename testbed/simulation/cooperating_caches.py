@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
+from typing import Any
 
 from testbed.errors import quoted
 from testbed.model.instance import Instance
@@ -13,8 +14,8 @@ from testbed.simulation.online_cache import OnlineCache
 from testbed.users_code import WrongAnswer
 
 STRATEGY_STREAM = "strategy"
-# A cache that the bytes pass through, and what it evicted for them; or None, if it did not keep them.
-Stop = tuple[int, list[int] | None]
+# A cache that the bytes pass through, whether it kept them, and what it evicted.
+Stop = tuple[int, bool, Sequence[int]]
 
 
 class CooperatingCaches:
@@ -29,6 +30,7 @@ class CooperatingCaches:
         self._strategy = strategy = plan.strategy.start(network, STRATEGY_STREAM)
         self._origin, self._sizes, self._holders = network.origin, network.sizes, network._holders
         self._numbers = {number: number for number in range(network.origin)}  # also turns numpy's into ints
+        self._serve = network.nearest if type(strategy).serve is Strategy.serve else strategy.serve
         self._victims = None if type(strategy).victims is Strategy.victims else strategy.victims
         self._on_remove = None if type(strategy).on_remove is Strategy.on_remove else strategy.on_remove
         self._requests = 0
@@ -37,33 +39,36 @@ class CooperatingCaches:
 
     def request(self, station: int, item: int) -> tuple[int, Sequence[Stop]]:
         """Returns the server, and the stops that the bytes make after it."""
-        strategy, holders, size = self._strategy, self._holders, self._sizes[item]
+        # This runs for every request, so the usual cases take as few calls as they can.
+        strategy, holders, numbers = self._strategy, self._holders, self._numbers
         strategy.now = self._requests = self._requests + 1
-        server = strategy.serve(station, item)
+        server = self._serve(station, item)
         if server == self._origin:
             server = self._origin
-        elif server not in holders.get(item, ()):
+        elif server not in holders[item]:
             raise self._wrong_server(server, item)
         elif self._has_outages and not self._reaches(station, server):
             server = self._origin
         else:
-            self.caches[server := self._numbers[server]].request(item, size)
+            self.caches[server := numbers[server]].hit(item)
             if server == station:
                 return server, ()
+        keepers: Any = strategy.keep(station, item, server)
+        if type(keepers) not in (list, tuple) or len(keepers) > 1 or self._has_outages:
+            keepers = self._in_order(keepers, station)
         stops: list[Stop] = []
-        for keeper in self._keepers(strategy.keep(station, item, server), station):
-            cache = self.caches[keeper]
-            if item in cache.sizes:
+        for named in keepers:
+            if (keeper := numbers.get(named)) is None:
+                raise self._wrong_keeper(named)
+            if keeper in (others := holders[item]):
                 continue
-            evicted = cache.request(item, size, self._victims)
+            cache = self.caches[keeper]
+            evicted = cache.request(item, self._sizes[item], self._victims)
+            if kept := item in cache.sizes:
+                holders[item] = tuple(sorted((*others, keeper))) if others else (keeper,)
             for victim in evicted:
                 self._forget(keeper, victim)
-            if item not in cache.sizes:
-                stops.append((keeper, None))
-                continue
-            others = holders.get(item)
-            holders[item] = tuple(sorted((*others, keeper))) if others else (keeper,)
-            stops.append((keeper, evicted))
+            stops.append((keeper, kept, evicted))
         return server, stops
 
     def set_outages(self, network: Network, down_caches: Collection[int]) -> None:
@@ -78,31 +83,33 @@ class CooperatingCaches:
             self.caches[cache].remove(item)
             self._forget(cache, item)
 
-    def _keepers(self, answer: Iterable[int], station: int) -> list[int]:
-        keep, numbers = self._strategy.keep, self._numbers
+    def _in_order(self, answer: Any, station: int) -> list[int]:
+        """The keepers that can be reached, each once, and the station last."""
         if not hasattr(answer, "__iter__"):
-            raise WrongAnswer(keep, f"returned {quoted(answer)}; it must return a list of caches, or []")
-        keepers = []
-        for keeper in answer:
-            if keeper not in numbers:
-                raise WrongAnswer(keep, f"named {quoted(keeper)}; the caches are 0 to {self._origin - 1}")
-            if keeper not in keepers:
-                keepers.append(numbers[keeper])
+            cause = f"returned {quoted(answer)}; it must return a list of caches, or []"
+            raise WrongAnswer(self._strategy.keep, cause)
+        keepers = list(dict.fromkeys(answer))
         if self._has_outages:
-            keepers = [keeper for keeper in keepers if self._reaches(station, keeper)]
-        if len(keepers) > 1 and keepers[-1] != station:
-            keepers.sort(key=station.__eq__)
+            keepers = [each for each in keepers if each not in self._numbers or self._reaches(station, each)]
+        if keepers and keepers[-1] != station and station in keepers:
+            keepers.remove(station)
+            keepers.append(station)
         return keepers
 
     def _forget(self, cache: int, item: int) -> None:
         holders = self._holders[item]
         if len(holders) == 1:
-            del self._holders[item]
+            self._holders[item] = ()
         else:
             place = holders.index(cache)
             self._holders[item] = holders[:place] + holders[place + 1 :]
         if self._on_remove:
             self._on_remove(cache, item)
+
+    def _wrong_keeper(self, keeper: object) -> WrongAnswer:
+        return WrongAnswer(
+            self._strategy.keep, f"named {quoted(keeper)}; the caches are 0 to {self._origin - 1}"
+        )
 
     def _reaches(self, station: int, cache: int) -> bool:
         return cache not in self._down and self._network.hops[station][cache] < UNREACHABLE

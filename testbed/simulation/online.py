@@ -98,7 +98,7 @@ def _hits_by_class(
 def _transfers_by_classes(
     instance: Instance, plan: StrategyPlan, sequence: Requests, warmup: int
 ) -> Transfers:
-    # Each request's places are its server, then its stops, and then its station unless that was the last.
+    # Each request's places are its server, the stops on the way, and its station.
     places, ends = array("i"), array("q")
     with users_code(plan.name):
         request = CooperatingCaches(instance, plan).request
@@ -106,10 +106,10 @@ def _transfers_by_classes(
         for station, item in zip(sequence.stations.data, sequence.items.data, strict=True):
             server, stops = request(station, item)
             places.append(server)
-            for stop in stops:
-                places.append(stop[0])
-            if not stops or places[-1] != station:
-                places.append(station)
+            for cache, _, _ in stops:
+                if cache != station:
+                    places.append(cache)
+            places.append(station)
             ends.append(len(places))
     edges = np.concatenate([[0], np.frombuffer(ends, np.int64)])[warmup:]
     measured, edges = np.frombuffer(places, np.int32)[edges[0] :], edges - edges[0]

@@ -19,8 +19,15 @@ class OnlineCache:
         self._policy = eviction.start(capacity, number, **further)
         self._number, self._capacity, self.free = number, capacity, capacity
         self._requests = 0
+        # Such a policy takes a new item in when it admits it, and may then name it as a victim.
+        self._ranks_newcomers = getattr(self._policy, "_ranks_newcomers", False)
         # A policy with no `on_remove` still lists the items that were removed behind its back.
         self._removed: dict[int, int] = {}
+
+    def hit(self, item: int) -> None:
+        policy = self._policy
+        policy.now = self._requests = self._requests + 1
+        policy.on_hit(item)
 
     def request(self, item: int, size: int, choose_victims: ChooseVictims | None = None) -> list[int]:
         """Tell the policy of a request, keep the item if it may stay, and return the items evicted."""
@@ -42,8 +49,10 @@ class OnlineCache:
             if (victim := policy.evict()) in sizes:
                 self.free += sizes.pop(victim)
                 evicted.append(int(victim))
-            elif self._removed.get(victim):
+            elif self._removed.get(victim) and not self._ranks_newcomers:
                 self._removed[victim] -= 1
+            elif victim == item and self._ranks_newcomers:
+                return evicted
             else:
                 raise WrongAnswer(
                     policy.evict, f"returned {quoted(victim)}, which is not an item in this cache"

@@ -161,7 +161,8 @@ def test_a_scan_does_not_flush_the_popular_items(policy):
 def test_gdsf_prefers_small_items_and_forgets_old_hits():
     ask = partial(hits, "gdsf", capacity=10, sizes=[2, 8, 3])
     assert ask([0, 1, 2, 0])[-1] and not ask([0, 1, 2, 1])[-1]
-    assert hits("gdsf", [0, 0, 0, 1, 2, 0], 2)[-1] and not hits("gdsf", [0, 0, 0, 1, 2, 3, 4, 5, 0], 2)[-1]
+    assert ask([0, 2, 1, 0, 2, 1])[3:] == [True, True, False]  # the large newcomer is its own victim
+    assert hits("gdsf", [0, 0, 0, 1, 2, 0], 2)[-1] and not hits("gdsf", [0, 0, 0, *range(1, 9), 0], 2)[-1]
 
 
 def test_random_eviction_hits_as_often_as_the_cache_is_large():

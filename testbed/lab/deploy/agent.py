@@ -60,12 +60,10 @@ class Agent:
             [(source, encode_order(request, item, Action.SERVE))] if source < len(self._addresses) - 1 else []
         )
         if (stops[-1][0] if stops else source) != station:
-            stops = [*stops, (station, None)]
-        for cache, evicted in stops:
-            action = Action.PASS_ON if evicted is None else Action.KEEP
-            orders.append(
-                (cache, encode_order(request, item, action, self._addresses[source], evicted or ()))
-            )
+            stops = [*stops, (station, False, ())]
+        for cache, kept, evicted in stops:
+            action = Action.KEEP if kept else Action.PASS_ON
+            orders.append((cache, encode_order(request, item, action, self._addresses[source], evicted)))
             source = cache
         for cache, order in orders:
             self._send(cache, order)

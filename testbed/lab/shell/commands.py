@@ -24,7 +24,7 @@ from testbed.lab.preflight import require_tcpdump
 from testbed.lab.processes.daemons import LabError
 from testbed.lab.scheme_runner import SchemeRunner
 from testbed.model.demand import Requests
-from testbed.model.outcome import Outcome
+from testbed.model.outcome import Outcome, Transfers
 from testbed.model.plan import Plan, StaticPlan
 from testbed.model.settings import Event
 from testbed.results.files import Document
@@ -79,9 +79,7 @@ class Commands:
         outcome = self._runner.replay(asked, fresh=False)
         result, seen = self._describe(asked, outcome), outcome.measurement
         assert seen is not None
-        for source, target, size in zip(
-            seen.delivered.sources, seen.delivered.targets, seen.delivered.sizes, strict=True
-        ):
+        for source, target, size in _along_the_way(seen.delivered):
             name = source_name(self._instance, source)
             yield f"{format_size(size)} from {name}: {self._path(source, target)}"
         yield from self._changes(before, self._online_contents(), int(asked.items[0]))
@@ -281,6 +279,22 @@ class Commands:
         self.valid = self.valid and result["valid"]
         yield from (f"warning: {line}" for line in result["warnings"])
         yield from (f"problem: {line}" for line in result["problems"])
+
+
+def _along_the_way(transfers: Transfers) -> list[tuple[int, int, float]]:
+    """One request's rows, with those that bring the bytes to a cache before those that take them on."""
+    rows = list(
+        zip(transfers.sources.tolist(), transfers.targets.tolist(), transfers.sizes.tolist(), strict=True)
+    )
+    feeders = {target: source for source, target, _ in rows if source != target}
+
+    def legs_before(row: tuple[int, int, float]) -> int:
+        source, count = row[0], 0
+        while source != row[1] and source in feeders and count < len(rows):
+            source, count = feeders[source], count + 1
+        return count
+
+    return sorted(rows, key=legs_before)
 
 
 def _energy(result: Document) -> str:

@@ -1,6 +1,7 @@
 """Greedy-Dual-Size-Frequency (Cherkasova, HP Labs 1998): keeps what has the most hits for its size.
 
-Each priority starts from that of the latest victim, so that old hits count for less and less.
+Each priority starts from that of the latest victim, so that old hits count for less and less. As in
+libCacheSim, a new item is ranked before room is made, and may itself be the victim.
 """
 
 from __future__ import annotations
@@ -13,12 +14,18 @@ from testbed.schemes.ranked import Ranked
 
 
 class Gdsf(Ranked):
+    _ranks_newcomers = True
+
     def __init__(self, capacity: int, rng: Random) -> None:
         super().__init__(capacity, rng)
         self._counts_and_sizes: dict[int, tuple[int, int]] = {}
 
-    def on_insert(self, item: int, size: int) -> None:
+    def admit(self, item: int, size: int) -> bool:
         self._count(item, 1, size)
+        return True
+
+    def on_insert(self, item: int, size: int) -> None:
+        pass
 
     def on_hit(self, item: int) -> None:
         count, size = self._counts_and_sizes[item]

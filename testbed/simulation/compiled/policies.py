@@ -51,7 +51,12 @@ def hit(twin: int, state: State, cache: int, number: int, moment: int, next_use:
     elif twin == Twin.SIEVE or twin == Twin.S3FIFO:
         entry["hits"] = min(entry["hits"] + 1, 3)
     elif twin >= Twin.LFU:
-        _rank_anew(twin, state, cache, number, entry["place"], moment, next_use)
+        entry["hits"] += 1
+        if twin == Twin.GDSF:
+            priority = state.caches[cache]["level"] + entry["hits"] * 1e6 / entry["size"]
+        else:
+            priority = -next_use if twin == Twin.BELADY else float(entry["hits"])
+        rank(state, cache, number, entry["place"], priority, moment)
 
 
 @compiled
@@ -68,7 +73,11 @@ def offer(twin: int, state: State, cache: int, item: int, size: int, moment: int
             _move_arc_target(state, cache, size)
         unlink(state, cache, ghost)
         forget(state, cache, ghost)
+    priority = own["level"] + 1e6 / size if twin == Twin.GDSF else -next_use if twin == Twin.BELADY else 1.0
     while size > own["free"]:
+        if twin == Twin.GDSF and state.ranks[own["first_rank"]]["priority"] > priority:
+            own["level"] = priority
+            return
         _evict(twin, state, cache, size)
     own["free"] -= size
     number = new_entry(state, cache, item, size)
@@ -77,7 +86,8 @@ def offer(twin: int, state: State, cache: int, item: int, size: int, moment: int
         if twin == Twin.RANDOM:
             state.ranks[own["first_rank"] + own["ranks"] - 1]["entry"] = number
         else:
-            _rank_anew(twin, state, cache, number, own["ranks"] - 1, moment, next_use)
+            state.entries[number]["hits"] = 1
+            rank(state, cache, number, own["ranks"] - 1, priority, moment)
     elif twin == Twin.S3FIFO:
         still_filling = not own["switch"] and own["bytes"][SMALL] >= own["small_room"]
         push(state, cache, MAIN if own["returned_from"] or still_filling else SMALL, number)
@@ -85,19 +95,6 @@ def offer(twin: int, state: State, cache: int, item: int, size: int, moment: int
         push(state, cache, AGAIN if own["returned_from"] else ONCE, number)
     else:
         push(state, cache, own["switch"], number)
-
-
-@compiled
-def _rank_anew(
-    twin: int, state: State, cache: int, number: int, place: int, moment: int, next_use: float
-) -> None:
-    entry = state.entries[number]
-    entry["hits"] += 1
-    if twin == Twin.GDSF:
-        priority = state.caches[cache]["level"] + entry["hits"] * 1e6 / entry["size"]
-    else:
-        priority = -next_use if twin == Twin.BELADY else float(entry["hits"])
-    rank(state, cache, number, place, priority, moment)
 
 
 @compiled

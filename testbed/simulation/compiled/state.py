@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from testbed.model.arrays import Ints
 
 # These allocate nothing. Without reference counts, passing the arrays about costs several times less.
-compiled: Any = njit(nogil=True, _nrt=False, error_model="numpy")  # type: ignore[call-overload]
+compiled: Any = njit(nogil=True, _nrt=False, forceinline=True, error_model="numpy")  # type: ignore[call-overload]
 
 QUEUES = 4  # of each cache
 # An entry is a cached item, a ghost that a policy remembers, or the head of a circular queue. Entry 0 heads
@@ -125,8 +125,7 @@ def rank(state: State, cache: int, number: int, place: int, priority: float, mom
     while 2 * place + 1 < count:
         child = 2 * place + 1
         left = ranks[first + child]
-        if child + 1 < count and _precedes(ranks[first + child + 1], left["priority"], left["moment"]):
-            child += 1
+        child += _precedes(ranks[first + min(child + 1, count - 1)], left["priority"], left["moment"])
         if not _precedes(ranks[first + child], priority, moment):
             break
         _move(state, first, child, place)
