@@ -1,3 +1,3 @@
 """cellcache: collaborative caching among base stations, solved and then proved on real packets."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

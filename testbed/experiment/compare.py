@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
+from testbed.errors import listed
 from testbed.experiment.plans import Choice, NamedChoice, check_parameters, choose_schemes, lab_plan
 from testbed.model.instance import Instance
 from testbed.model.outcome import Outcome
@@ -47,6 +48,12 @@ class Comparison:
             recorder.warn("the simulator ignores the scenario's events; `cellcache run` carries them out")
         if instance.workload.rates_count_measured_requests and any(each.knows_demand for each in used):
             recorder.warn(SEEN_WARNING)
+        is_warmed_for_lru = scenario.workload.warmup is None and scenario.workload.trace is None
+        if is_warmed_for_lru and (slow := [each.name for each in used if each.settles_slowly]):
+            recorder.warn(
+                f"the default warm-up suits LRU, and is short for {listed(slow)}, whose figures would go on "
+                "improving; set workload.warmup to many times the requests that fill the caches"
+            )
         self.result = new_result(instance, emulated, self._chosen.baseline)
         self.result["warnings"] = recorder.warnings
 

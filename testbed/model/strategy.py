@@ -94,16 +94,17 @@ class CacheNetwork:
     def path(self, source: int, station: int) -> tuple[int, ...]:
         """The caches that bytes from the source pass on a shortest way to the station, which comes last.
 
-        It is the way that a request from the station takes, reversed.
+        It is the way that a request from the station takes, reversed. Caches that are down are left out.
         """
         if (known := self._paths.get((source, station))) is None:
             onward, upward = self._network.next_caches[source], [station]
             while upward[-1] != source:
                 upward.append(int(onward[upward[-1]]))
-            known = self._paths[source, station] = tuple(upward[-2::-1])
+            known = tuple(cache for cache in upward[-2::-1] if cache not in self._down)
+            self._paths[source, station] = known
         return known
 
-    def _reroute(self, network: Network) -> None:
-        self._network = network
+    def _reroute(self, network: Network, down_caches: Collection[int] = ()) -> None:
+        self._network, self._down = network, frozenset(down_caches)
         self._paths: dict[tuple[int, int], tuple[int, ...]] = {}
         vars(self).pop("hops", None)

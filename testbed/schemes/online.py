@@ -115,5 +115,6 @@ class StrategyScheme(OnlineScheme):
             largest_item=policy.largest_item,
             strategy=self.strategy,
             homes=self.homes,
+            settles_slowly=self.settles_slowly or policy.settles_slowly,
             warnings=self.warnings + policy.warnings,
         )

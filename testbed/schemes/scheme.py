@@ -28,6 +28,7 @@ class Scheme(ABC):
     summary: str = ""  # its line in --help
     label: str = ""  # in the legends of printed figures, where it differs from the name
     look: Look = Look()
+    settles_slowly: bool = False  # it goes on improving long after the default warm-up, which suits LRU
     released_first: bool = False  # its name predates users' entry points, so theirs cannot replace it
     name_is_reserved: bool = False  # as with those, no user's scheme may bear its name in a result
 

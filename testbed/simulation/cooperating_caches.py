@@ -34,7 +34,6 @@ class CooperatingCaches:
         self._victims = None if type(strategy).victims is Strategy.victims else strategy.victims
         self._on_remove = None if type(strategy).on_remove is Strategy.on_remove else strategy.on_remove
         self._requests = 0
-        self._down: Collection[int] = ()
         self._has_outages = False
 
     def request(self, station: int, item: int) -> tuple[int, Sequence[Stop]]:
@@ -74,14 +73,11 @@ class CooperatingCaches:
     def set_outages(self, network: Network, down_caches: Collection[int]) -> None:
         """`network` has the paths round the links that are down. A cache that is down holds nothing."""
         for cache in down_caches:
-            self.empty(cache)
-        self._network._reroute(network)
-        self._down, self._has_outages = frozenset(down_caches), True
-
-    def empty(self, cache: int) -> None:
-        for item in list(self.caches[cache].sizes):
-            self.caches[cache].remove(item)
-            self._forget(cache, item)
+            for item in list(self.caches[cache].sizes):
+                self.caches[cache].remove(item)
+                self._forget(cache, item)
+        self._network._reroute(network, down_caches)
+        self._has_outages = True
 
     def _in_order(self, answer: Any, station: int) -> list[int]:
         """The keepers that can be reached, each once, and the station last."""
@@ -112,7 +108,7 @@ class CooperatingCaches:
         )
 
     def _reaches(self, station: int, cache: int) -> bool:
-        return cache not in self._down and self._network.hops[station][cache] < UNREACHABLE
+        return cache not in self._network._down and self._network.hops[station][cache] < UNREACHABLE
 
     def _wrong_server(self, server: object, item: int) -> WrongAnswer:
         if isinstance(server, int) and 0 <= server < self._origin:

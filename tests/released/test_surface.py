@@ -1,6 +1,7 @@
-"""What release 0.1.0 made public. Later releases may add to it, and never take from it.
+"""What the releases made public. Later releases may add to it, and never take from it.
 
-That release wrote the folders in format1/ from seeded.toml. Never regenerate them.
+Release 0.1.0 wrote the folders in format1/ from seeded.toml, and 0.2.0 the one in format1/0.2.0/. Never
+regenerate them.
 """
 
 import csv
@@ -14,6 +15,7 @@ from pathlib import Path
 
 import pytest
 
+import cellcache
 from testbed import api
 from testbed.attach import CachingNetwork
 from testbed.cli.main import main
@@ -24,19 +26,28 @@ HERE = Path(__file__).parent
 SEEDED, STORED = HERE / "seeded.toml", HERE / "format1"
 
 FLAGS = {
-    "run": "--json --set --scheme --placement --out",
-    "simulate": "--json --set --scheme --placement --out",
+    "run": "--json --set --scheme --placement --out --baseline --help-keys",
+    "simulate": "--json --set --scheme --placement --out --baseline --help-keys",
     "solve": "--json --set --scheme --gap --epsilon --time-limit --solver --out --export --force",
     "inspect": "--json --set",
-    "sweep": "--json --set --scheme --placement --vary --seeds --emulate --out --jobs --scheduler",
+    "sweep": "--json --set --scheme --placement --baseline --vary --seeds --emulate --out --jobs --scheduler",
     "paper": "--json --figure --set --seeds --draws --emulate --out --jobs --scheduler",
     "report": "--json",
     "lab": "--json --set --scheme --placement --script --out",
     "doctor": "--json",
 }
+COMPARING = (
+    "scenario=None, schemes=None, settings=None, *, topology=None, requests=None, baseline=None, out=None, "
+    "progress=False"
+)
 SIGNATURES = [
+    (cellcache.simulate, COMPARING),
+    (cellcache.run, COMPARING),
+    (cellcache.sweep, COMPARING + ", vary=(), seeds=5, emulate=False, jobs=None, scheduler=None"),
+    (cellcache.load, "folder"),
+    (cellcache.Policy, "capacity, rng"),
     (api.make_problem, "rates, sizes, capacities, hops, *, rewards=None, stations=None, items=None"),
-    (api.load_problem, "scenario=None, overrides=()"),
+    (api.load_problem, "scenario=None, overrides=(), *, topology=None, requests=None"),
     (api.solve, "problem, scheme='ip', *, gap=None, epsilon=0.01, time_limit=None, solver='HiGHS'"),
     (api.evaluate, "problem, stored, *, collaborative=True"),
     (CachingNetwork, "net, stations, origin, *, scenario=None, settings=(), folder=None"),
@@ -96,6 +107,30 @@ def test_the_api_keeps_its_names_and_fields():
     }
     for kind, names in released.items():
         assert [field.name for field in fields(kind)][: len(names.split())] == names.split()
+
+
+def test_the_front_door_keeps_its_names():
+    assert {*api.__all__, "CellcacheError", "Policy", "Result", "SweepResult"} <= set(cellcache.__all__)
+    shared = {"table", "to_dict", "save", "valid", "warnings", "folder"}
+    assert shared | {"requests", "links", "timeline"} <= set(dir(cellcache.Result))
+    assert shared | {"points", "complete"} <= set(dir(cellcache.SweepResult))
+    assert {"on_insert", "evict", "on_hit", "admit", "on_remove", "now"} <= set(dir(cellcache.Policy))
+
+
+def test_a_result_of_the_second_release_opens_whole_and_is_reproduced(tmp_path):
+    stored = cellcache.load(STORED / "0.2.0")
+    document, old = json.loads((stored.folder / "result.json").read_text()), stored.table()
+    assert stored.to_dict() == document and "hash+lfu" in (stored.save(tmp_path) / "report.html").read_text()
+    again = cellcache.simulate(SEEDED, list(old.index), baseline="edge")
+    assert (
+        not keys(document["schemes"])
+        - keys(again.to_dict()["schemes"])
+        - keys({name: {"files": each["files"]} for name, each in document["schemes"].items()})
+    )
+    assert old.equals(again.table()) and stored.requests().equals(again.requests())
+    with (stored.folder / "summary.csv").open(encoding="utf-8-sig") as file:
+        columns = next(csv.reader(file))
+    assert list(rows(again.save(tmp_path / "again") / "summary.csv")[0])[: len(columns)] == columns
 
 
 def test_a_seeded_scenario_keeps_its_figures(tmp_path):

@@ -210,7 +210,7 @@ def test_a_parameter_that_nothing_takes_is_an_error_unless_a_file_has_it(tmp_pat
 
 
 def test_s3fifo_says_when_its_small_queue_rules_items_out():
-    (warning,) = cellcache.simulate(None, "s3fifo", SMALL).warnings
+    (warning,) = cellcache.simulate(None, "s3fifo", SMALL | {"workload.warmup": 0}).warnings
     assert "admits no item over 9,999,999 bytes, which rules out 100%" in warning
 
 
@@ -225,3 +225,10 @@ def test_names_that_users_could_take_before_stay_theirs():
 def test_belady_runs_only_where_each_caches_requests_are_known():
     with pytest.raises(InputError, match="runs under edge and hash"):
         hops(["lcd+belady"])
+
+
+def test_schemes_that_settle_slowly_are_named_unless_the_warm_up_was_chosen():
+    schemes = ["lru", "nearest+lfu", "probcache"]
+    (warning,) = cellcache.simulate(None, schemes, SMALL).warnings
+    assert "short for 'nearest+lfu', 'probcache'," in warning
+    assert not cellcache.simulate(None, schemes, SMALL | {"workload.warmup": 9000}).warnings

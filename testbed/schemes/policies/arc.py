@@ -68,5 +68,8 @@ class Arc(Policy):
 
 
 SCHEME = PolicyScheme(
-    name="arc", summary="balances recent items against frequent ones", eviction=Recipe(Arc, twin="ARC")
+    name="arc",
+    summary="balances recent items against frequent ones",
+    settles_slowly=True,
+    eviction=Recipe(Arc, twin="ARC"),
 )

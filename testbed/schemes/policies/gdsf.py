@@ -41,5 +41,8 @@ class Gdsf(Ranked):
 
 
 SCHEME = PolicyScheme(
-    name="gdsf", summary="evicts the item with the fewest hits a byte", eviction=Recipe(Gdsf, twin="GDSF")
+    name="gdsf",
+    summary="evicts the item with the fewest hits a byte",
+    settles_slowly=True,
+    eviction=Recipe(Gdsf, twin="GDSF"),
 )

@@ -51,5 +51,6 @@ SCHEME = PolicyScheme(
     summary="evicts the item with the fewest hits",
     look=Look("#b08b1e"),
     released_first=True,
+    settles_slowly=True,
     eviction=Recipe(Lfu, twin="LFU"),
 )

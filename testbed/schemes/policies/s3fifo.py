@@ -67,6 +67,7 @@ class S3Fifo(Policy):
 SCHEME = PolicyScheme(
     name="s3fifo",
     summary="three queues filter out items that are asked for once",
+    settles_slowly=True,
     eviction=Recipe(S3Fifo, twin="S3FIFO"),
     largest_item=lambda policy: policy.small_room - 1,
 )

@@ -42,5 +42,8 @@ class Sieve(Policy):
 
 
 SCHEME = PolicyScheme(
-    name="sieve", summary="a sweeping hand evicts items with no new hit", eviction=Recipe(Sieve, twin="SIEVE")
+    name="sieve",
+    summary="a sweeping hand evicts items with no new hit",
+    settles_slowly=True,
+    eviction=Recipe(Sieve, twin="SIEVE"),
 )

@@ -39,5 +39,6 @@ class ProbCache(Lce):
 SCHEME = StrategyScheme(
     name="probcache",
     summary="served on the way to the origin; caches keep it by chance",
+    settles_slowly=True,
     strategy=Recipe(ProbCache, twin="strategies:PROBCACHE"),
 )
