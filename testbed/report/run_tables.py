@@ -39,7 +39,7 @@ def reward_text(reward: float | None) -> str:
 
 
 def saving_heading(baseline: str) -> str:
-    return f"saved vs\n{shortened(baseline, 12)}"
+    return f"saved vs\n{shortened(baseline, 20)}"
 
 
 def main_table(result: RunResult) -> Table:
