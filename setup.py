@@ -13,6 +13,7 @@ REQUIREMENTS = [
     "mininet>=2.3.0.dev6,<3",
     "numba>=0.60,<1",
     "numpy>=1.26,<3",
+    "openpyxl>=3.1,<4",
     "os-ken>=4,<6",
     "pandas>=2.1,<4",
     "pulp>=3.3.2,<4",

@@ -20,6 +20,7 @@ MODULES = {
     "mininet": "mininet.net",
     "numba": "numba",
     "numpy": "numpy",
+    "openpyxl": "openpyxl",
     "os-ken": "os_ken.ofproto.ofproto_v1_3_parser",
     "pandas": "pandas",
     "pulp": "pulp",

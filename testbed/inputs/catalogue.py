@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
-from typing import Any
 
 from testbed.errors import InputError
 from testbed.inputs import limits
@@ -22,13 +21,11 @@ def check_catalogue(stations: int, items: int, place: Path | str) -> None:
         )
 
 
-def item_labels(ids: list[Any]) -> tuple[str, ...]:
+def item_labels(ids: list[str]) -> tuple[str, ...]:
     """A printable label for each id. Two ids that differ stay apart, even where their bytes are not text.
 
     To save memory, this changes `ids`.
     """
-    if isinstance(ids[0], int):
-        return tuple(map(str, ids))
     unprintable = [number for number, name in enumerate(ids) if not name.isprintable()]
     taken = set(ids) if unprintable else set()
     for number in unprintable:

@@ -10,10 +10,14 @@ CLIENT_NAMES = (
     f"(ue|device|subscriber){_ID} host"
 )
 ITEM_NAMES = (
-    f"item{_ID} (request_)?(url|uri|path) (obj|object|content|video|file){_ID} cs_uri(_stem)? "
-    "key resource lbn request id"
+    f"item{_ID} request_ur[il] (request_)?(url|uri|path) (obj|object|content|video|file){_ID} cs_uri(_stem)? "
+    f"key resource lbn request (movie|film|song|track){_ID} hashed_(host_)?(path|url)(_query)? "
+    "client_request_(uri|path) url_(original|full|path) id "
+    f"(product|article|page|photo|image|chunk|segment|asset|program|book|news|app|doc|artist|block){_ID} "
+    "asin isbn"
 )
 SIZE_NAMES = (
     "size (item|obj|object|content|video|file|response|body)_?(size|bytes) bytes (body_)?bytes_sent sc_bytes "
-    "(content_)?length"
+    "(content_)?length (value|downstream_content|edge_response|resp|response_body)_?(size|bytes) "
+    "(n|num)_?bytes bytes_(written|out) sz len"
 )

@@ -5,6 +5,7 @@ from testbed.model import settings
 DOCUMENT_BYTES = 256_000_000  # a file that is parsed whole, once decompressed
 STREAM_BYTES = 100_000_000_000  # a file that is read line by line, once decompressed
 EXPANSION = 2_000  # decompressed bytes for each compressed one, checked past DOCUMENT_BYTES
+NESTING = 100  # levels of fields in a record
 LINE_CHARACTERS = 1_000_000
 BLANK_CHARACTERS = 10_000_000  # of empty lines in a row
 LABEL_CHARACTERS = 1_000  # of a node

@@ -45,6 +45,7 @@ _DURATIONS = {
         ("s sec secs second seconds", "1"),
         ("min mins minute minutes", "60"),
         ("h hour hours", "3600"),
+        ("days", "86400"),
     )
     for name in names.split()
 } | {"": Decimal(1)}

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from testbed.model.arrays import Floats, Indices, Ints
+from testbed.model.deferred import deferrable
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,7 @@ class Requests:
         )
 
 
+@deferrable("rates", "items")
 @dataclass(frozen=True, eq=False)
 class Workload:
     items: tuple[str, ...]

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from testbed.model.arrays import Floats, Ints
+from testbed.model.deferred import deferrable
 
 
+@deferrable("rates", "items")
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Column K of `hops` and `rewards` is the origin.

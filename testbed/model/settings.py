@@ -23,7 +23,10 @@ MOST_ITEMS = 20_000_000
 MOST_REQUESTS = 200_000_000
 MOST_ITEM_BYTES = 10**13
 
-COLUMN_ROLES = ("time", "date", "station", "client", "item", "size", "rate", "method", "status")
+COLUMN_ROLES = (
+    *("time", "date", "station", "client", "item", "size", "rate", "method", "status"),
+    *("operation", "count", "host", "query"),
+)
 # Each action of an event, with the key that names what it applies to.
 EVENT_ACTIONS = {
     "cache-down": "station",
@@ -48,6 +51,7 @@ Kind = Literal[
     "switch",  # true or false
     "name",  # any text, or one of the key's choices
     "path",
+    "pattern",  # a regular expression
     "position",  # a latitude and a longitude
     "link",  # the names of its two ends
     "columns",  # a table from roles, which are the key's choices, to columns
@@ -107,6 +111,7 @@ class TopologySettings:
         conflict_advice="to use only some nodes, set topology.stations or topology.nearest",
     )
     file: Path | None = key(None, "path", "A topology file", is_source=True)
+    format: str | None = key(None, "name", "The file's format", unset="from the content", only_with=("file",))
     name: str | None = key(None, "name", "A network of topohub, such as topozoo/Geant2012", is_source=True)
     nearest: int | None = key(
         None,
@@ -176,11 +181,10 @@ class WorkloadSettings:
     item_size: tuple[int, int] = key(
         (10_000_000, 20_000_000),
         "size",
-        "One size, or the least and the most",
+        "One size, or the least and the most; also for a file that gives none",
         1,
         MOST_ITEM_BYTES,
         shape="span",
-        only_with=_ZIPF,
     )
     users: tuple[int, int] = key(
         (10, 20),
@@ -220,6 +224,16 @@ class WorkloadSettings:
     )
     demand: Path | None = key(None, "path", "A table of station, item, rate and size", is_source=True)
     trace: Path | None = key(None, "path", "A log or trace of requests", is_source=True)
+    format: str | None = key(None, "name", "The trace's format", unset="from the content", only_with=_TRACE)
+    pattern: str | None = key(
+        None,
+        "pattern",
+        "A regular expression for a log's lines, with groups named as columns",
+        only_with=_TRACE,
+    )
+    order: str = key(
+        "file", "name", "The order of a trace's requests", choices=("file", "time"), only_with=_TRACE
+    )
     warmup: float | None = key(
         None,
         "portion",

@@ -52,7 +52,7 @@ def new_result(instance: Instance, emulated: bool, baseline: str = DEFAULT_BASEL
             ],
         },
         "workload": {
-            "items": len(workload.items),
+            "items": len(workload.sizes),
             "catalogue_bytes": sum(workload.sizes.tolist()),
             "requests": len(workload.requests),
             "requested_bytes": int(workload.sizes.astype(np.float64)[workload.requests.items].sum()),

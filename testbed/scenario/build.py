@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +16,10 @@ from testbed.inputs.catalogue import check_catalogue
 from testbed.inputs.clients import ClientTable
 from testbed.inputs.demand import read_demand
 from testbed.inputs.labels import Labels
-from testbed.inputs.trace.read import read_trace
-from testbed.inputs.trace.read_columns import read_columns
 from testbed.inputs.trace.trace import Trace
 from testbed.inputs.units import format_size
 from testbed.model.arrays import Ints
+from testbed.model.deferred import later
 from testbed.model.demand import Workload
 from testbed.model.instance import Instance
 from testbed.model.problem import Problem
@@ -31,6 +31,7 @@ from testbed.scenario.rewards import build_rewards
 from testbed.scenario.stations import build_capacities, checked_events
 from testbed.workload import synthetic
 from testbed.workload.from_trace import trace_workload
+from testbed.workload.item_sizes import completed_sizes
 
 
 def build_instance(scenario: Scenario, progress: Progress | None = None) -> Instance:
@@ -54,14 +55,13 @@ def build_instance(scenario: Scenario, progress: Progress | None = None) -> Inst
     if network.without_users:
         workload = replace(workload, rates=np.pad(workload.rates, ((0, network.without_users), (0, 0))))
     progress.say(
-        f"workload: {_counted(workload.requests.items, 'request')}, {_counted(workload.items, 'item')}, "
+        f"workload: {_counted(workload.requests.items, 'request')}, {_counted(workload.sizes, 'item')}, "
         f"{format_size(workload.sizes.sum(dtype=float))} in all{_reasons('skipped ', workload.skipped)}"
     )
     _remark_on_capacities(network.stations, capacities, workload, progress)
     scenario = replace(scenario, events=checked_events(scenario, network, len(workload.requests)))
-    problem = Problem(
-        workload.rates, workload.sizes, capacities, network.hops, network.stations, workload.items, rewards
-    )
+    rates, items = later(attrgetter("rates"), workload), later(attrgetter("items"), workload)
+    problem = Problem(rates, workload.sizes, capacities, network.hops, network.stations, items, rewards)
     return Instance(scenario, network, workload, problem)
 
 
@@ -73,14 +73,19 @@ def _workload(scenario: Scenario, stations: Sequence[str], capacities: Ints, pro
         return trace_workload(trace, scenario, stations, progress)
     if settings.demand is not None:
         demand = read_demand(settings.demand, stations, settings.columns)
-        _warn(progress, settings.demand, demand.notes)
-        workload = synthetic.sampled_workload(scenario, demand.items, demand.sizes, demand.rates, capacities)
+        sizes, notes = completed_sizes(demand.sizes, lambda: demand.items, scenario)
+        _warn(progress, settings.demand, demand.notes + notes)
+        workload = synthetic.sampled_workload(scenario, demand.items, sizes, demand.rates, capacities)
         return replace(workload, skipped=demand.skipped)
     check_catalogue(len(stations), settings.items, scenario.places.get("workload.items", "workload.items"))
     return synthetic.zipf_workload(scenario, len(stations), capacities)
 
 
 def _read_requests(path: Path, scenario: Scenario, stations: Sequence[str], progress: Progress) -> Trace:
+    # These load pyarrow, which other workloads do without.
+    from testbed.inputs.trace.read import read_trace
+    from testbed.inputs.trace.read_columns import read_columns
+
     settings = scenario.workload
     if settings.clients is not None:
         ClientTable(settings.clients, stations)  # A slip in this table should not wait for a long trace.

@@ -145,7 +145,11 @@ class _Draft:
                 raise InputError("write key=value, as in --set cache.capacity=2GB")
             key, entry = _key_and_entry(written)
             declared = KEYS.get(key)
-            is_text = declared is not None and declared.kind in ("name", "path") and declared.shape == "one"
+            is_text = (
+                declared is not None
+                and declared.kind in ("name", "path", "pattern")
+                and declared.shape == "one"
+            )
             value = text if is_text and text[:1] not in ("'", '"') else parse_value(text)
             self._override(key, entry, value if text else None, place)
 

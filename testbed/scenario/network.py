@@ -35,7 +35,7 @@ def load_backhaul(scenario: Scenario) -> Backhaul:
             raise InputError(cause, topology_source(scenario))
         return scenario.given[GRAPH].backhaul
     if settings.file is not None:
-        return read_topology(settings.file, settings.nearest, settings.center)
+        return read_topology(settings.file, settings.nearest, settings.center, settings.format)
     if settings.name is not None:
         return named_topology(settings.name)
     return generated_topology(settings.kind, settings.size)

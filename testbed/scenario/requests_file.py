@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from testbed.inputs.trace.batch import UNKNOWN_SIZE
 from testbed.inputs.trace.trace import Trace
 from testbed.model.arrays import Ints
 from testbed.output import writing
@@ -25,7 +26,8 @@ def write_requests(path: Path, trace: Trace, sizes: Ints, stations: Sequence[str
             if stations is not None:
                 columns["station"] = map(station_cells.__getitem__, trace.owner_numbers[rows].tolist())
             columns["item"] = map(item_cells.__getitem__, trace.item_numbers[rows].tolist())
-            columns["size"] = map(str, sizes[rows].tolist())
+            if sizes[0] != UNKNOWN_SIZE:
+                columns["size"] = map(str, sizes[rows].tolist())
             lines = [",".join(columns)] if start == 0 else []
             lines += map(",".join, zip(*columns.values(), strict=True))
             file.write(("\n".join(lines) + "\n").encode())

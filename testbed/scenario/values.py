@@ -154,6 +154,19 @@ def _name(value: Any) -> str:
     return as_text(value)
 
 
+def _pattern(value: Any) -> str:
+    """Other tools write a named group as (?<name>...), which Python does not take."""
+    text = value.pattern if isinstance(value, re.Pattern) else value
+    if not isinstance(text, str):
+        raise InputError(f"expected a regular expression in quotes, not {quoted(value)}")
+    text = re.sub(r"(?<!\\)\(\?<(?=\w+>)", "(?P<", text)
+    try:
+        re.compile(text)
+    except (re.error, RecursionError, OverflowError) as error:
+        raise InputError(f"not a regular expression: {error}") from None
+    return text
+
+
 def _path(value: Any, folder: Path) -> Path:
     if not isinstance(value, str | int):
         raise InputError(f"expected the path of a file, not a {type(value).__name__}")
@@ -221,6 +234,7 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "duration": units.parse_duration,
     "switch": _switch,
     "name": _name,
+    "pattern": _pattern,
     "position": _position,
     "link": _link,
 }

@@ -10,9 +10,11 @@ from testbed.errors import InputError, located
 from testbed.inputs.clients import ClientTable, hashed_station
 from testbed.inputs.trace.trace import Trace
 from testbed.model.arrays import Floats, Indices
+from testbed.model.deferred import later, unread
 from testbed.model.demand import Requests, Workload
 from testbed.model.progress import Progress
 from testbed.model.settings import Scenario, WorkloadSettings
+from testbed.workload.item_sizes import completed_sizes
 from testbed.workload.synthetic import with_demand_error
 
 # The random stream that gives stations to requests with no owner. Synthetic workloads use other numbers.
@@ -36,11 +38,13 @@ def trace_workload(trace: Trace, scenario: Scenario, stations: Sequence[str], pr
     measured = requests.take(replayed)
     if measured.times is not None and measured.times[0]:
         measured = Requests(measured.stations, measured.items, measured.times - measured.times[0])
-    rates = _counts(requests.take(counted), len(stations), len(trace.items))
+    sizes, notes = completed_sizes(trace.sizes, lambda: trace.items, scenario)
+    for note in notes:
+        progress.warn(f"{trace.name}: {note}")
     return Workload(
-        items=trace.items,
-        sizes=trace.sizes,
-        rates=with_demand_error(rates, scenario),
+        items=unread(trace, "items"),
+        sizes=sizes,
+        rates=later(_rates, requests.take(counted), (len(stations), len(sizes)), scenario),
         warmup=requests.take(warmup),
         requests=measured,
         skipped=trace.skipped,
@@ -101,7 +105,7 @@ def _split(total: int, settings: WorkloadSettings) -> tuple[slice, slice, slice]
     return slice(train), slice(0 if warmup is None else train - warmup, train), slice(train, None)
 
 
-def _counts(requests: Requests, stations: int, items: int) -> Floats:
-    rates = np.zeros((stations, items))
+def _rates(requests: Requests, shape: tuple[int, int], scenario: Scenario) -> Floats:
+    rates = np.zeros(shape)
     np.add.at(rates, (requests.stations, requests.items), 1.0)
-    return rates
+    return with_demand_error(rates, scenario)

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from testbed.inputs.registry import find_format, formats
+from testbed.inputs.registry import Sample, find_format, formats
 from testbed.inputs.topology.read import read_topology
 from testbed.inputs.trace.read import read_trace
 
@@ -26,15 +26,15 @@ SQUID_LINE = "1.5 12 10.0.0.1 TCP_MISS/200 5 GET /a\n"
         ("topology", "a", "nothing known", None),
         ("trace", "a", "item,size\n" + LOG_LINE, "Common Log Format"),
         ("trace", "a", LOG_LINE + SQUID_LINE * 2, "Squid log"),
-        ("trace", "a", LOG_LINE + "1 2 3\n" * 2, "webcachesim"),
+        ("trace", "a", "junk\n" + "1 2 3\n" * 2, "webcachesim"),
         ("trace", "a", "time size id\n" + "1 2 3\n" * 9, "trace table"),
         ("trace", "a", "1 2 3\n" + "junk\n" * 9, None),
     ],
 )
 def test_the_strongest_evidence_wins(tmp_path, family, name, text, expected):
     (tmp_path / name).write_text(text)
-    found = find_format(family, tmp_path / name)
-    assert (found and found.name) == expected
+    found = find_format(Sample(tmp_path / name, family))
+    assert (found and found.format.name) == expected
 
 
 @pytest.fixture

@@ -187,7 +187,7 @@ def test_rocketfuel_weights_are_no_delays(read, name, delay):
         (GRAPHML.format('<node id="a"/><node id="a"/>'), "line 2: .*twice"),
         (GRAPHML.format('<node id="a"/><node id="b"/>'), "no links"),
         (GRAPHML.format("<node")[:-5], "line 2: not valid XML"),
-        ('<?xml version="1.0"?><gexf/>', "not GraphML"),
+        ('<?xml version="1.0"?><svg/>', "not GraphML"),
         ("graph [\nnode [ id 0 ]\nnode [ id 1", "line 3: .*cut short"),
         ('graph [\nnode [ id 0 label "a ]\n]', "line 2: not valid GML"),
         ("graph [" + " a [" * 5000, "not valid GML"),

@@ -221,7 +221,7 @@ def test_limit_takes_the_start(read):
         (HEADER + "1,a,x,1,500\n", "more fields than the header"),
         (HEADER, "no requests"),
         ("station,item,rate,size\na,x,1,5\n", "workload.demand"),
-        ("time,item\n1,x\n", "no column 'size'"),
+        ("time,size\n1,5\n", "no column 'item'"),
         ("1 7 5\n2 7 -5\n", "line 2: '-5' is negative"),
         ("1 north 7 100\n2 south 8 100\n", "workload.columns"),
         (random.Random(1).randbytes(2400), "neither text nor"),

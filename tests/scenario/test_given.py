@@ -224,7 +224,6 @@ GOOD = {"station": ["s1", "s2", "s1"], "item": ["a", "b", "c"], "size": [1, 2, 3
         (GOOD | {"time": ["0", "1", "-2"]}, "row 2, column 'time': .*negative"),
         (GOOD | {"Size": [1, 2, 3]}, "two columns are named"),
         (GOOD | {"rate": [1, 2, 3]}, "it is demand"),
-        ({"item": [1, 2]}, r"no column 'size'.*requests.assign\(size="),
         ({"what": [1], "size": [1]}, "no column 'item'.*workload.columns.item"),
         (pd.DataFrame(GOOD).iloc[:0], "holds no requests"),
         (np.arange(3), "expected the path of a file, a DataFrame.*not a ndarray"),

@@ -1,4 +1,7 @@
-"""A file's bytes in blocks, decompressed according to their content and not their name."""
+"""A file's bytes in blocks, decompressed according to their content and not their name.
+
+A Parquet file or a workbook is unpacked too, into the CSV text of its table.
+"""
 
 from __future__ import annotations
 
@@ -9,13 +12,14 @@ import os
 import re
 import stat
 import zlib
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
 from testbed.errors import InputError, suggestion
 from testbed.inputs import limits
+from testbed.inputs.files.workbook import first_sheet, is_workbook
 from testbed.inputs.units import format_size
 
 BLOCK_BYTES = 1 << 17  # small enough that the objects parsed from a block stay in the processor's cache
@@ -23,14 +27,26 @@ COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd")
 
 OnProgress = Callable[[int, int], None]  # bytes of the file read so far, and in all
 
+_ZIP = b"PK\x03\x04"
 _CONTAINERS = (
-    (rb"PK\x03\x04", "a zip archive or a workbook (.xlsx, .ods): unpack it, or save the sheet as CSV"),
-    (rb"\xd0\xcf\x11\xe0", "an Excel workbook: save the sheet as CSV"),
+    (rb"(?s)PK\x03\x04.{26}mimetypeapplication/vnd.oasis", "an OpenDocument file: save it as .xlsx or CSV"),
+    (rb"PK\x03\x04", "a zip archive: unpack it, and name one of its files"),
+    (rb"\xd0\xcf\x11\xe0", "an old or encrypted Excel workbook: save it as .xlsx or CSV"),
     (rb"(?s).{257}ustar[\0 ]", "a tar archive: unpack it, and name one of its files"),
+    (rb"7z\xbc\xaf\x27\x1c|Rar!\x1a\x07", "a 7z or RAR archive: unpack it, and name one of its files"),
     (rb"\x1f\x9d\x90", "compressed with `compress` (.Z): unpack it with `gzip -d`"),
-    (rb"\x1f\x8b\x08\x00|\xfd7zXZ\0", "compressed twice: unpack it once"),
+    (rb"\x04\x22\x4d\x18[\x40-\x7f][\x40-\x70]", "compressed with LZ4: unpack it with `lz4 -d`"),
+    (rb"\x1f\x8b\x08\x00|\xfd7zXZ\0|PAR1\x15", "compressed twice: unpack it once"),
     (rb"%PDF-", "a PDF document"),
-    (rb"PAR1\x15", "a Parquet file: export it as CSV"),
+    (rb"ARROW1\0\0|Obj\x01.\x16avro", "an Arrow (Feather) or Avro file: save its table as Parquet or CSV"),
+    (rb"SQLite format 3\0", "an SQLite database: export a table with `sqlite3 -header -csv`"),
+    (rb"\x89HDF\r\n|MATLAB \d\.\d MAT", "an HDF5 or MATLAB file: save its table as Parquet or CSV"),
+    (rb"\x93NUMPY", "a numpy array: save it with numpy.savetxt, or give it to cellcache.simulate"),
+    (rb"\0\0\x27\x0a\0{20}", "a shapefile: convert its points with `ogr2ogr -f GeoJSON`"),
+    (
+        rb"(?s)(\xd4\xc3|\x4d\x3c)\xb2\xa1\x02\0|\xa1\xb2\xc3\xd4\0\x02|\n\r\r\n.{4}\x4d\x3c\x2b\x1a",
+        "a packet capture: export its requests as a table with `tshark -T fields`",
+    ),
     (rb"version https://git-lfs", "a Git LFS pointer, not the data: run `git lfs pull`"),
     (rb"(?i)\s*<(!doctype html|html)", "a web page, not the data: download the raw file"),
 )
@@ -47,13 +63,15 @@ def read_blocks(
     with _open(path) as file:
         stored, total = os.fstat(file.fileno()).st_size, 0
         try:
-            for block in _decompressed(file):
+            # A table is not read from its start to its end, so all of the file counts as read.
+            table = _as_csv(file, min(most, max(limits.DOCUMENT_BYTES, limits.EXPANSION * stored)))
+            for block in table or _decompressed(file):
                 if not total:
                     _refuse_containers(block, path)
                 total += len(block)
                 if max(total, stored) > most:
                     raise InputError(f"holds more than {format_size(most)}, the limit for such a file", path)
-                if total > max(limits.DOCUMENT_BYTES, limits.EXPANSION * file.tell()):
+                if total > max(limits.DOCUMENT_BYTES, limits.EXPANSION * (stored if table else file.tell())):
                     raise InputError(
                         f"expands more than {limits.EXPANSION:,} times, which is the limit", path
                     )
@@ -62,6 +80,14 @@ def read_blocks(
                 yield block
         except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
             raise InputError(f"is damaged or cut short ({error})", path) from None
+        except ImportError as error:
+            raise InputError(f"reading it needs the Python package `{error.name}`", path) from None
+
+
+def sheet_notes(path: Path) -> list[str]:
+    """What was left out of a workbook. Any other file has no such note."""
+    with _open(path) as file:
+        return first_sheet(file).notes if file.read(4) == _ZIP and is_workbook(file) else []
 
 
 def first_block(path: Path) -> bytes:
@@ -92,6 +118,22 @@ def _refuse_containers(head: bytes, path: Path) -> None:
             raise InputError(f"is {what}", path)
 
 
+def _as_csv(file: BinaryIO, most: int) -> Iterator[bytes] | None:
+    """The blocks of a Parquet file or a workbook, or None for any other file."""
+    magic = file.read(5)
+    file.seek(0)
+    texts: Iterable[bytes]
+    if magic == b"PAR1\x15":
+        from testbed.inputs.files.parquet import parquet_as_csv
+
+        texts = parquet_as_csv(file, most)
+    elif magic.startswith(_ZIP) and is_workbook(file):
+        texts = [first_sheet(file).text]
+    else:
+        return None
+    return (text[start : start + BLOCK_BYTES] for text in texts for start in range(0, len(text), BLOCK_BYTES))
+
+
 def _decompressed(file: BinaryIO) -> Iterator[bytes]:
     magic = file.read(10)
     file.seek(0)
@@ -109,10 +151,7 @@ def _decompressed(file: BinaryIO) -> Iterator[bytes]:
 
 def _zstandard_blocks(file: BinaryIO) -> Iterator[bytes]:
     """Decompresses frame by frame, because zstandard's own reader overlooks a file that is cut short."""
-    try:
-        import zstandard
-    except ImportError:
-        raise InputError("reading .zst needs the Python package `zstandard`", file.name) from None
+    import zstandard
 
     decompressor = zstandard.ZstdDecompressor(max_window_size=1 << 31)
     frame, block = None, bytearray()

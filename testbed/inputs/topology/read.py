@@ -2,29 +2,32 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 from testbed.errors import InputError, located
 from testbed.inputs.files.header import missing_header
-from testbed.inputs.files.text import first_lines
-from testbed.inputs.registry import find_format, formats, table_layouts
+from testbed.inputs.registry import Sample, find_format, formats, table_layouts
 from topologies.graph import Backhaul
 
 
 def read_topology(
-    path: Path | str, nearest: int | None = None, center: tuple[float, float] | None = None
+    path: Path | str,
+    nearest: int | None = None,
+    center: tuple[float, float] | None = None,
+    named_format: str | None = None,
 ) -> Backhaul:
     """`nearest` and `center` (latitude, longitude) choose among the rows of a table of coordinates."""
-    path = Path(path)
-    found = find_format("topology", path)
+    sample = Sample(Path(path), "topology")
+    found = find_format(sample, named_format)
     if found is None:
         with located(path):
-            raise missing_header(first_lines(path), table_layouts("topology"))
+            cause = missing_header(sample.lines, table_layouts("topology")).cause
+        raise InputError(f"{cause}. If it is of another format, name that as topology.format", path)
     options = {name: value for name, value in (("nearest", nearest), ("center", center)) if value is not None}
-    for name in options.keys() - found.options:
-        takers = [known for known in formats("topology") if name in known.options]
-        keys = " and ".join(f"topology.{option}" for option in takers[0].options)
-        raise InputError(
-            f"{keys} are for {' or '.join(known.name for known in takers)}, not for {found.name}", path
-        )
-    return found.read(path, **options)
+    for name in options.keys() - found.format.options:
+        taker = next(known for known in formats("topology") if name in known.options)
+        keys = " and ".join(f"topology.{option}" for option in taker.options)
+        raise InputError(f"{keys} are for site coordinates, not for {found.format.name}", path)
+    backhaul = found.format.read(sample.path, **options)
+    return replace(backhaul, notes=(*found.notes, *backhaul.notes))

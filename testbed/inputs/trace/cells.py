@@ -1,54 +1,31 @@
-"""What the columns and cells of a table of requests mean, whether the table is in a file or in memory."""
+"""What the cells of a table of requests mean, whether the table is in a file or in memory."""
 
 from __future__ import annotations
 
 import math
 import re
 from collections.abc import Callable
+from functools import lru_cache
 
 from testbed.errors import InputError, located, quoted
 from testbed.inputs import limits, units
-from testbed.inputs.column_names import CLIENT_NAMES, ITEM_NAMES, SIZE_NAMES, STATION_NAMES
-from testbed.inputs.files.header import Header, Layout
+from testbed.inputs.files.header import Header
 from testbed.inputs.files.text import UNKNOWN_CODE_PAGE, as_western
 from testbed.inputs.labels import Labels, clean_label
 from testbed.inputs.trace.times import parse_stamp
-from testbed.model.settings import WorkloadSettings
 
-TRACE = Layout(
-    example="time,station,item,size",
-    names={
-        "time": "time time_?stamp ts date_?time (unix|epoch|clock)(_?time)? time_local seconds t",
-        "date": "date",
-        "station": STATION_NAMES,
-        "item": ITEM_NAMES,
-        "size": SIZE_NAMES,
-        "client": CLIENT_NAMES,
-        "method": "((http|request|cs)_)?method verb",
-        "status": "((http|response|sc)_)?status(_?code)? response(_?code)?",
-    },
-    required=("item", "size"),
-    numeric=("size", "time"),
-)
 # Rows are read this many at a time. Under workload.limit, the last batch is still checked to its end.
 BATCH_ROWS = 2_000
 
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.I)
-
-
-def used_columns(header: Header, settings: WorkloadSettings) -> dict[str, int]:
-    """The column of each role. Of a station column and a client column, only one is used."""
-    columns, mapped = dict(header.columns), settings.columns or {}
-    if "time" not in columns and "rate" in (cell.lower() for cell in header.cells):
-        raise InputError("has a rate column, so it is demand: name it as workload.demand")
-    if "station" in columns and "client" in columns:
-        by_client = settings.clients is not None or ("client" in mapped and "station" not in mapped)
-        del columns["station" if by_client else "client"]
-    return columns
-
-
-def owner_role(columns: dict[str, int]) -> str | None:
-    return next((role for role in ("station", "client") if role in columns), None)
+# The words of HTTP, memcached, Redis, disks and object stores. An S3 log writes REST.GET.OBJECT.
+_READ = re.compile(r"(?i)(rest\.)?(gets?|gats?|mget|hget|read|r|fetch|lookup|download)([._ -]\w+|object)?")
+_WRITE = re.compile(
+    r"(?i)(rest\.)?(m?set|hset|setex|put|post|patch|add|replace|append|prepend|cas|incr|decr|touch|write|w|insert"
+    r"|update|upload|copy|delete|del|remove|trim|discard|flush|head)([._ -]\w+|object)?"
+)
+_SERIAL_DAY = re.compile(r"[2-7]\d{4}([.,]\d+)?")  # as spreadsheets count them, from 1954 to 2119
+_SERIAL_1970 = 25_569
 
 
 def split_request(request: str) -> tuple[str, str]:
@@ -58,7 +35,22 @@ def split_request(request: str) -> tuple[str, str]:
 
 
 def is_other_method(method: str) -> bool:
-    return bool(method) and method.upper() != "GET"
+    return bool(method) and not is_read(method)
+
+
+@lru_cache(maxsize=256)
+def is_read(operation: str) -> bool:
+    return bool(_READ.fullmatch(operation))
+
+
+@lru_cache(maxsize=256)
+def is_write(operation: str) -> bool:
+    """Any operation that is known to fetch nothing is called a write."""
+    return bool(_WRITE.fullmatch(operation))
+
+
+def with_query(item: str, query: str) -> str:
+    return item if query in ("", "-") or "?" in item else f"{item}?{query.lstrip('?')}"
 
 
 def is_other_status(status: str) -> bool:
@@ -94,6 +86,9 @@ class CellParser:
 
     def time(self, date: str, time: str) -> float:
         """Seconds, or NaN if the cells cannot be read."""
+        if _SERIAL_DAY.fullmatch(date) and (not time or re.fullmatch(r"0([.,]\d+)?|\d\d?:.*", time)):
+            clock = parse_stamp(time) if ":" in time else float(time.replace(",", ".") or 0) * 86_400
+            return round((float(date.replace(",", ".")) - _SERIAL_1970) * 86_400 + clock, 3)
         seconds = parse_stamp(f"{date} {time}" if date and len(time) < 18 and ":" in time else time or date)
         number = units.split_quantity(time) if math.isnan(seconds) and time.count(".") < 2 else None
         if (number and not number[1]) or _NOT_FINITE.fullmatch(time):
@@ -101,6 +96,16 @@ class CellParser:
                 ticks = units.parse_number(time, self._mark() or ("," if "," in time else "."))
             return ticks * self.seconds_a_tick
         return seconds
+
+    def count(self, text: str) -> int:
+        """How many requests a row stands for. An empty cell means one."""
+        if text.isdecimal() and len(text) < 9:
+            return int(text)
+        with located(None, what="count"):
+            count = 1 if text in ("", "-") else units.parse_count(text, self._mark())
+            if count > limits.REQUESTS:
+                raise InputError(f"{quoted(text)} is over the limit of {limits.REQUESTS:,} requests")
+        return count
 
     def station(self, text: str) -> str:
         western = as_western(text)

@@ -23,6 +23,16 @@ def matched_lines(pattern: str, reading: Reading) -> Iterator[Iterator[tuple[int
         line += len(rows)
 
 
+def numbered_lines(reading: Reading) -> Iterator[list[tuple[int, str]]]:
+    """For each block of the file, its lines that are neither empty nor comments, with their numbers."""
+    first = 1
+    for block in text_blocks(reading.path, None, reading.on_progress):
+        lines = block.replace("\0", "").split("\n")[:-1]
+        reading.skipped[COMMENTS] += sum(line[:1] == "#" for line in lines)
+        yield [(number, line) for number, line in enumerate(lines, first) if line.strip() and line[0] != "#"]
+        first += len(lines)
+
+
 def skip_unmatched(reading: Reading, start: str, line: int) -> None:
     if start:
         reading.skip(COMMENTS if start == "#" else UNREADABLE, line)

@@ -15,21 +15,21 @@ from numpy.typing import NDArray
 
 from testbed.errors import InputError, located, quoted
 from testbed.inputs import limits
-from testbed.inputs.catalogue import check_catalogue, item_labels
 from testbed.inputs.labels import Labels
 from testbed.inputs.python_values import as_text
+from testbed.inputs.trace.batch import UNKNOWN_SIZE, Columns
 from testbed.inputs.trace.cells import (
     BATCH_ROWS,
     CellParser,
     is_other_method,
     is_other_status,
-    owner_role,
     split_request,
-    used_columns,
+    with_query,
 )
-from testbed.inputs.trace.reading import NO_SIZE, NOT_200, NOT_GET, Reading
+from testbed.inputs.trace.collector import Collector
+from testbed.inputs.trace.reading import NO_COUNT, NO_SIZE, NOT_200, NOT_GET, WRITES, Reading
 from testbed.inputs.trace.request_columns import RequestColumns, TextColumn
-from testbed.inputs.trace.times import seconds_from_start
+from testbed.inputs.trace.times import seconds_of_durations
 from testbed.inputs.trace.trace import Trace
 from testbed.inputs.units import decimal_mark_of
 from testbed.model.arrays import Floats, Ints
@@ -38,7 +38,8 @@ from testbed.model.settings import WorkloadSettings
 Value = TypeVar("Value")
 Mask = NDArray[np.bool_]
 
-BAD_SIZE = -1
+BAD = -1  # in place of a size or a count
+ROWS_AT_ONCE = 100_000
 
 
 def read_columns(
@@ -58,55 +59,43 @@ class _ColumnReader:
 
     def read(self) -> tuple[Trace, Ints]:
         table, reading = self._table, self._reading
-        columns = used_columns(table.header, reading.settings)
-        role = owner_role(columns)
-        if role is None:
-            reading.notes += table.header.unused_columns_note()
+        header = table.header
+        reading.use_columns({role: header.name_of(role) for role in header.columns}, table.notes)
+        role = reading.owner_role
 
         items, other_method = self._items_and_methods()
-        sizes = self._sizes()
-        rows = self._rows_that_count(other_method, sizes)
-        for row in rows[sizes[rows] == BAD_SIZE][:1]:
+        sizes, counts = self._sizes(), self._counts()
+        rows = self._rows_that_count(other_method, sizes, counts)
+        for row in rows[sizes[rows] == BAD][:1]:
             self._parsed(row, "size", self._size, self._size_text(row))
+        for row in rows[counts[rows] == BAD][:1]:
+            self._parsed(row, "count", self._parser.count, table.texts["count"].text(row))
         items = items.take(rows)
         if "" in items.texts or max(map(len, items.texts), default=0) > csv.field_size_limit():
             self._parse_each(items, rows, "item", _checked_item)
-        owners = table.texts[role].take(rows) if role else TextColumn(np.zeros(len(rows), np.int32), [""])
-        if role == "station":
+        if "query" in table.texts:
+            items = items.joined(table.texts["query"].take(rows), with_query)
+        if "host" in table.texts:
+            items = table.texts["host"].take(rows).joined(items, reading.hosts.item)
+        owners = table.texts[role].take(rows) if role else None
+        if owners is not None and role == "station":
             labels = self._parse_each(owners, rows, role, lambda text: self._parser.station(_present(text)))
-            owners = owners.changed(dict(zip(owners.texts, labels, strict=True)).__getitem__)
+            owners = TextColumn(owners.codes, labels)
         times = self._times(rows)
         reading.check_skipped(len(rows), "row")
 
-        wanted = slice(reading.settings.limit)
-        if len(rows[wanted]) < len(rows):
-            items, owners = items.take(wanted), owners.take(wanted)
-        request_sizes = sizes[rows[wanted]]
-        check_catalogue(
-            len(reading.stations.labels) if reading.stations else 1, len(items.texts), table.place
-        )
-        reading.check_length(len(request_sizes), len(owners.texts))
-        largest = np.zeros(len(items.texts), np.int64)
-        np.maximum.at(largest, items.codes, request_sizes)
-        trace = Trace(
-            source=table.place,
-            format="table in memory",
-            items=item_labels(items.texts),
-            sizes=largest,
-            item_numbers=items.codes,
-            times=None if times is None else seconds_from_start(times[wanted], reading.notes),
-            owner_role=role,
-            owners=owners.texts,
-            owner_numbers=owners.codes,
-            columns={role: table.header.name_of(role) for role in columns},
-            skipped=reading.skipped_by_reason(),
-            notes=reading.notes,
-        )
-        return trace, request_sizes
+        collector = Collector(reading)
+        for start in range(0, len(rows), ROWS_AT_ONCE):
+            part = slice(start, start + ROWS_AT_ONCE)
+            if reading.wanted != 0:
+                repeats = counts[rows[part]] if "count" in table.texts else None
+                names = None if owners is None else owners.cells(part)
+                collector.add(Columns(times[part], names, items.cells(part), sizes[rows[part]], repeats))
+        return collector.finish("table in memory"), collector.request_sizes
 
     def _decimal_mark(self) -> str | None:
         """The mark that the sizes prove, if they are text."""
-        if "size" in self._table.numbers:
+        if "size" not in self._table.texts:
             return "."
         texts = self._table.texts["size"].texts
         marks = {decimal_mark_of(text) for text in texts if not text.isdigit()} - {None}
@@ -127,28 +116,20 @@ class _ColumnReader:
 
     def _sizes(self) -> Ints:
         """Each row's bytes. A bad size is only marked here, because its row may not count."""
-
-        def size_or_mark(text: str) -> int:
-            try:
-                return self._size(text)
-            except InputError:
-                return BAD_SIZE
-
         if "size" in self._table.texts:
-            column = self._table.texts["size"]
-            return np.array([size_or_mark(text) for text in column.texts], np.int64)[column.codes]
+            return _marked(self._table.texts["size"], self._size)
+        if "size" not in self._table.numbers:
+            return np.full(self._table.rows, UNKNOWN_SIZE)
         numbers = self._table.numbers["size"]
         if self._parser.sizes_are_bytes:
             is_good = (numbers >= 0) & (numbers <= limits.ITEM_BYTES) & (numbers == np.floor(numbers))
-            return np.where(is_good, numbers, BAD_SIZE).astype(np.int64)
+            return np.where(is_good, numbers, BAD).astype(np.int64)
         distinct, codes = np.unique(numbers, return_inverse=True)
-        return np.array([size_or_mark(as_text(number)) for number in distinct.tolist()], np.int64)[codes]
+        return _marked(TextColumn(codes.astype(np.int32), list(map(as_text, distinct.tolist()))), self._size)
 
     def _size_text(self, row: int) -> str:
         column = self._table.texts.get("size")
-        return (
-            as_text(self._table.numbers["size"][row]) if column is None else column.texts[column.codes[row]]
-        )
+        return as_text(self._table.numbers["size"][row]) if column is None else column.text(row)
 
     def _size(self, text: str) -> int:
         if self._parser.sizes_are_bytes and text.isdecimal() and len(text) < 14:
@@ -158,33 +139,49 @@ class _ColumnReader:
             raise InputError(f"{quoted(text)} is not a size, such as 1500 or 20MB")
         return size
 
-    def _rows_that_count(self, other_method: Mask, sizes: Ints) -> Ints:
+    def _counts(self) -> Ints:
+        column = self._table.texts.get("count")
+        return np.ones(self._table.rows, np.int64) if column is None else _marked(column, self._parser.count)
+
+    def _rows_that_count(self, other_method: Mask, sizes: Ints, counts: Ints) -> Ints:
         """The numbers of the rows that are requests, as far as they are read. The others are counted."""
-        other_status = self._failing("status", is_other_status) & ~other_method
-        no_size = (sizes == 0) & ~other_method & ~other_status
-        rows = np.flatnonzero(~(other_method | other_status | no_size))
-        limit, end = self._reading.settings.limit, self._table.rows
-        if limit is not None and limit <= len(rows):
-            end = (rows[limit - 1] // BATCH_ROWS + 1) * BATCH_ROWS
-        reasons = {NOT_GET: other_method[:end], NOT_200: other_status[:end], NO_SIZE: no_size[:end]}
-        for first, reason in sorted((int(mask.argmax()), why) for why, mask in reasons.items() if mask.any()):
-            self._reading.skipped[reason] = int(reasons[reason].sum())
-            self._reading.first_skipped[reason] = first
+        reasons = {
+            NOT_GET: other_method,
+            NOT_200: self._failing("status", is_other_status),
+            WRITES: self._failing("operation", self._reading.is_write),
+            NO_COUNT: counts == 0,
+            NO_SIZE: (sizes == 0) & ("size" in self._table.header.columns),
+        }
+        kept = np.ones(self._table.rows, bool)
+        for mask in reasons.values():
+            mask &= kept
+            kept &= ~mask
+        rows, end, wanted = np.flatnonzero(kept), self._table.rows, self._reading.wanted
+        if wanted is not None and (last := np.searchsorted(np.cumsum(np.abs(counts[rows])), wanted)) < len(
+            rows
+        ):
+            end = (rows[last] // BATCH_ROWS + 1) * BATCH_ROWS
+        for first, reason in sorted(
+            (int(mask.argmax()), why) for why, mask in reasons.items() if mask[:end].any()
+        ):
+            self._reading.skip(reason, first, int(reasons[reason][:end].sum()))
         return rows[: np.searchsorted(rows, end)]
 
-    def _times(self, rows: Ints) -> Floats | None:
+    def _times(self, rows: Ints) -> Floats:
         """The seconds of these rows, with NaN where they are unknown."""
         table = self._table
         role = next((role for role in ("time", "date") if role in table.header.columns), None)
         if role is None:
-            return None
+            return np.full(len(rows), np.nan)
         if role not in table.numbers:
             return self._times_from_text(rows, role)
         times = table.numbers[role][rows]
         if times.dtype.kind == "M":
-            return _seconds(times - np.datetime64(0, "s"))
+            return seconds_of_durations(times - np.datetime64(0, "s"))
         if times.dtype.kind == "m":  # With a date beside it, this is the time of day.
-            return _seconds(times) + (self._times_from_text(rows, "date") if "date" in table.texts else 0)
+            return seconds_of_durations(times) + (
+                self._times_from_text(rows, "date") if "date" in table.texts else 0
+            )
         for wrong in np.flatnonzero((times < 0) | (times > 1e200))[:1]:
             self._parsed(
                 rows[wrong], role, lambda text: self._parser.time("", text), repr(float(times[wrong]))
@@ -194,19 +191,12 @@ class _ColumnReader:
     def _times_from_text(self, rows: Ints, role: str) -> Floats:
         blank = TextColumn(np.zeros(self._table.rows, np.int32), [""])
         dates, clocks = (self._table.texts.get(name, blank) for name in ("date", "time"))
-        pairs = dates.codes[rows].astype(np.int64) * len(clocks.texts) + clocks.codes[rows]
-        distinct, firsts, codes = np.unique(pairs, return_index=True, return_inverse=True)
+        pairs = dates.take(rows).joined(clocks.take(rows), "{}\0{}".format)
 
-        def seconds(pair: int) -> float:
-            date, clock = divmod(pair, len(clocks.texts))
-            cells = dates.texts[date], clocks.texts[clock]
-            return self._parser.time(*cells) if any(cells) else np.nan
+        def seconds(pair: str) -> float:
+            return self._parser.time(*pair.split("\0", 1))
 
-        parsed = [
-            self._parsed(row, role, seconds, pair)
-            for row, pair in zip(rows[firsts].tolist(), distinct.tolist(), strict=True)
-        ]
-        return np.array(parsed, np.float64)[codes]
+        return np.array(self._parse_each(pairs, rows, role, seconds), np.float64)[pairs.codes]
 
     def _parse_each(
         self, column: TextColumn, rows: Ints, role: str, parse: Callable[[str], Value]
@@ -233,6 +223,16 @@ class _ColumnReader:
         )
 
 
+def _marked(column: TextColumn, parse: Callable[[str], int]) -> Ints:
+    def parsed(text: str) -> int:
+        try:
+            return parse(text)
+        except InputError:
+            return BAD
+
+    return np.array(list(map(parsed, column.texts)), np.int64)[column.codes]
+
+
 def _present(text: str) -> str:
     if not text:
         raise InputError("the value is missing: fill it in, or drop the row")
@@ -242,11 +242,3 @@ def _present(text: str) -> str:
 def _checked_item(text: str) -> None:
     if len(_present(text)) > csv.field_size_limit():
         raise InputError(f"the id is longer than {csv.field_size_limit():,} characters, which is the limit")
-
-
-def _seconds(durations: NDArray[np.timedelta64]) -> Floats:
-    """Whole minutes and the rest are converted apart, so that they round as a time stamp in a file does."""
-    minute, second = np.timedelta64(60, "s"), np.timedelta64(1, "s")
-    with np.errstate(invalid="ignore"):
-        rest = durations % minute
-    return np.round((durations - rest) / second) + rest / second

@@ -7,18 +7,21 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import count
+from functools import cached_property
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
-from testbed.errors import InputError, listed, located, quoted, suggestion
-from testbed.inputs.files.header import Header, check_distinct_names, check_roles, named_header
+from testbed.errors import InputError, listed, located, quoted
+from testbed.inputs.arrow_arrays import from_numbers, from_texts
+from testbed.inputs.files.header import Header, check_distinct_names, named_header
 from testbed.inputs.python_values import as_text
-from testbed.inputs.trace.cells import TRACE, used_columns
+from testbed.inputs.trace.roles import SAMPLE_ROWS, TRACE, header_of_names, settled_header
 from testbed.model.arrays import Indices
 from testbed.model.settings import WorkloadSettings
 
@@ -35,6 +38,22 @@ class TextColumn:
 
     def changed(self, change: Callable[[str], str]) -> TextColumn:
         return _merged(self.codes, list(map(change, self.texts)))
+
+    def joined(self, other: TextColumn, join: Callable[[str, str], str]) -> TextColumn:
+        """Each row's two texts made into one, in the order of first use."""
+        codes, used = _factorised(self.codes.astype(np.int64) * len(other.texts) + other.codes)
+        pairs = (divmod(pair, len(other.texts)) for pair in used.tolist())
+        return TextColumn(codes, [join(self.texts[first], other.texts[second]) for first, second in pairs])
+
+    def text(self, row: int) -> str:
+        return self.texts[self.codes[row]]
+
+    def cells(self, rows: slice) -> pa.Array:
+        return self._encoded.take(from_numbers(self.codes[rows]))
+
+    @cached_property
+    def _encoded(self) -> pa.Array:
+        return from_texts(self.texts)
 
     def where(self, test: Callable[[str], object]) -> NDArray[np.bool_]:
         """For each row, whether its text passes the test."""
@@ -53,6 +72,7 @@ class RequestColumns:
     rows: int
     texts: dict[str, TextColumn]  # by role
     numbers: dict[str, NDArray[Any]]  # by role: the sizes and times that were not given as text
+    notes: list[str]
 
 
 def copy_requests(
@@ -60,12 +80,15 @@ def copy_requests(
 ) -> RequestColumns:
     """`node_labels` lets a station column name a graph's own nodes, where their labels differ from them."""
     with located(place):
+        if settings.format is not None or settings.pattern is not None:
+            raise InputError("workload.format and workload.pattern are for a file, not for a table in memory")
         names, columns = _columns_of(table)
-        header = _header(names, settings.columns or {})
-        series = {
-            role: _series(columns[index], names[index])
-            for role, index in used_columns(header, settings).items()
-        }
+        # A column may be an iterator, which can be read only once.
+        columns = [list(values) if isinstance(values, Iterator) else values for values in columns]
+        header, notes = settled_header(
+            _header(names, settings.columns or {}), settings, lambda index: _first_cells(columns[index])
+        )
+        series = {role: _series(columns[index], names[index]) for role, index in header.columns.items()}
         rows = len(series["item"])
         texts, numbers = {}, {}
         for role, values in series.items():
@@ -84,7 +107,7 @@ def copy_requests(
         named = set(texts["station"].texts) - {""}
         if named <= set(node_labels) and not named <= set(node_labels.values()):
             texts["station"] = texts["station"].changed(lambda node: node_labels.get(node, node))
-    return RequestColumns(place, header, rows, texts, numbers)
+    return RequestColumns(place, header, rows, texts, numbers, notes)
 
 
 def _columns_of(table: Any) -> tuple[list[str], list[Any]]:
@@ -112,28 +135,21 @@ def _columns_of(table: Any) -> tuple[list[str], list[Any]]:
 
 
 def _header(names: list[str], mapped: Mapping[str, str]) -> Header:
-    check_roles(TRACE, mapped)
-    header = named_header(names, TRACE, mapped)
-    has = f"it has {listed(names, 12) or 'no columns'}"
     for role, column in mapped.items():
-        if column.isdecimal() and column in names and header.columns.get(role) != names.index(column):
+        is_both = column.isdecimal() and column in names
+        if is_both and named_header(names, TRACE, mapped).columns.get(role) != names.index(column):
             raise InputError(
                 f"workload.columns.{role} = {column} could be a column's name or its number from 1: "
                 "give the columns names, as in requests.columns = ['station', 'item', 'size']"
             )
-        if role not in header.columns:
-            raise InputError(
-                f"has no column {quoted(column)} for the {role}{suggestion(column, names)}: {has}"
-            )
-    if "item" not in header.columns:
-        raise InputError(f"has no column 'item': {has}. Rename one, or name it as workload.columns.item")
-    if "size" not in header.columns:
-        raise InputError(
-            f"has no column 'size': {has}. Add each request's bytes, as in requests.assign(size=1_000_000) "
-            "for a DataFrame, or name their column as workload.columns.size"
-        )
+    header = header_of_names(names, mapped, f"it has {listed(names, 12) or 'no columns'}")
     check_distinct_names(header, mapped)
     return header
+
+
+def _first_cells(values: Any) -> list[str]:
+    is_list = isinstance(values, Iterable) and getattr(values, "ndim", 1) == 1
+    return list(map(as_text, islice(values, SAMPLE_ROWS))) if is_list else []
 
 
 def _series(values: Any, name: str) -> Any:
@@ -199,7 +215,7 @@ def _merged(codes: NDArray[Any], texts: list[str]) -> TextColumn:
     return TextColumn(numbers[codes], distinct)
 
 
-def _factorised(codes: Indices) -> tuple[Indices, Indices]:
+def _factorised(codes: NDArray[Any]) -> tuple[Indices, Indices]:
     import pandas as pd
 
     numbers, used = pd.factorize(codes)

@@ -8,8 +8,9 @@ from datetime import datetime, timezone
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
-from testbed.model.arrays import Floats
+from testbed.model.arrays import Floats, Ints
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 # 01/02/2024 is left out: it is January in some countries and February in others.
@@ -30,7 +31,7 @@ def parse_stamp(text: str) -> float:
     text = text.strip().lower()[:60]
     stamp = _STAMP.fullmatch(text)
     if stamp is None:
-        return _midnight(text, "")
+        return _midnight(text, "") if text else math.nan
     date, hour, minute, second, half, zone = stamp.groups("")
     hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
     return _midnight(date, zone) + hours * 3600 + int(minute) * 60 + float(second.replace(",", ".") or 0)
@@ -61,6 +62,21 @@ def _midnight(date: str, zone: str) -> float:
     return day.timestamp() - (-1 if sign == "-" else 1) * (int(hours) * 3600 + int(minutes) * 60)
 
 
+def seconds_of_durations(durations: NDArray[np.timedelta64]) -> Floats:
+    """Whole minutes and the rest are converted apart, so that they round as in `parse_stamp`."""
+    minute, second = np.timedelta64(60, "s"), np.timedelta64(1, "s")
+    with np.errstate(invalid="ignore"):
+        rest = durations % minute
+    return np.round((durations - rest) / second) + rest / second
+
+
+def time_order(times: Floats) -> Ints:
+    """Equal times keep their order, and a request with no time stays behind the one before it."""
+    known = ~np.isnan(times)
+    latest = np.maximum.accumulate(np.where(known, np.arange(len(times)), np.argmax(known)))
+    return np.argsort(times[latest], kind="stable")
+
+
 def seconds_from_start(times: Floats, notes: list[str]) -> Floats | None:
     """Changes `times` in place to seconds since the first request. They never run backwards.
 
@@ -72,11 +88,17 @@ def seconds_from_start(times: Floats, notes: list[str]) -> Floats | None:
         return None
     if unknown.any():
         notes.append(f"{unknown.sum():,} times could not be read, and were taken from the line before")
-    if np.count_nonzero(times[1:] < times[:-1]) > len(times) / 4:
-        notes.append("the lines are not in order of time; they are replayed as they stand")
     first = times[np.argmin(unknown)]
     times[0] = first
-    np.fmax.accumulate(times, out=times)
+    if unknown.any() or (times[1:] < times[:-1]).any():
+        latest = np.fmax.accumulate(times)
+        # A table that is sorted by user, and then by time, steps back seldom but far.
+        if np.sum(times[1:] < times[:-1]) > len(times) / 4 or np.mean(times < latest) > 1 / 2:
+            notes.append(
+                "the lines are not in order of time; they are replayed as they stand, "
+                'unless workload.order = "time"'
+            )
+        times[:] = latest
     times -= first
     # As seconds since 1970, such large numbers would be thousands of years ahead, so their unit is smaller.
     for least, ticks, unit in ((1e17, 1e9, "ns"), (1e14, 1e6, "us"), (1e11, 1e3, "ms")):

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from testbed.model.arrays import Floats, Indices, Ints
+from testbed.model.deferred import deferrable
 
 
+@deferrable("items")
 @dataclass(frozen=True, eq=False)
 class Trace:
     """A request's owner is the station or the client that made it."""
@@ -15,7 +17,7 @@ class Trace:
     source: Path | str  # the file, or what messages call a table in memory
     format: str
     items: tuple[str, ...]  # in the order of their first requests
-    sizes: Ints  # for each item, the largest size seen
+    sizes: Ints  # for each item, the largest size seen, or 0 if the trace gives none
     item_numbers: Indices  # for each request, its place in `items`
     times: Floats | None  # for each request, the seconds since the first
     owner_role: str | None  # "station" or "client"; None if the trace names neither

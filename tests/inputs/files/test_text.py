@@ -86,7 +86,7 @@ def test_line_length_is_limited(file):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (b"PK\x03\x04rest", "save the sheet as CSV"),
+        (b"PK\x03\x04rest", "a zip archive"),
         (b"\n<!DOCTYPE html><html>", "web page"),
         (b"version https://git-lfs.github.com/spec/v1", "git lfs pull"),
         (bytes(range(256)), "not a text file"),

@@ -87,4 +87,5 @@ FORMAT = Format(
         Evidence.KEYWORD: has_text(r'^[ \t]*(creator\s+"[^"]*"\s*)?graph\s*\['),
         Evidence.SUFFIX: has_suffix(".gml"),
     },
+    keys=("gml",),
 )

@@ -127,4 +127,5 @@ FORMAT = Format(
         Evidence.SIGNATURE: has_text(r"\A\s*<([?!]|(\w+:)?graph)"),
         Evidence.SUFFIX: has_suffix(".graphml"),
     },
+    keys=("graphml",),
 )

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from testbed.errors import InputError, listed, located
 from testbed.inputs import limits
-from testbed.inputs.files.header import Layout
+from testbed.inputs.files.header import Layout, find_header, sample_rows
 from testbed.inputs.files.table import Table
 from testbed.inputs.labels import clean_label, folded_label
-from testbed.inputs.registry import Evidence, Format, has_header
+from testbed.inputs.registry import Evidence, Format, Sample
 from testbed.inputs.topology.builder import GraphBuilder
 from topologies.graph import Backhaul, Link
 
@@ -76,4 +76,20 @@ def _usual_spellings(links: list[Link], graph: GraphBuilder) -> dict[str, str]:
     return spelling
 
 
-FORMAT = Format("links table", read_links, signs={Evidence.HEADER: has_header(LINKS)}, layout=LINKS)
+def _has_header(sample: Sample) -> bool:
+    """`a,b` may be the first link of a list, and then those names come again below."""
+    header = find_header(sample.lines, LINKS)
+    if header is None:
+        return False
+    names = [header.name_of(role) for role in LINKS.required]
+    below = [row for row in sample_rows(sample.lines, header) if row != header.cells]
+    return max(map(len, names)) > 1 or not any(name in row for row in below for name in names)
+
+
+FORMAT = Format(
+    "links table",
+    read_links,
+    signs={Evidence.HEADER: _has_header},
+    keys=("links", "table", "csv"),
+    layout=LINKS,
+)

@@ -57,4 +57,5 @@ FORMAT = Format(
         Evidence.KEYWORD: has_text(r"^[ \t]*\[ *(nodes|hosts|switches|stations|links) *\]"),
         Evidence.SUFFIX: has_suffix(".conf"),
     },
+    keys=("mini-ndn",),
 )

@@ -2,35 +2,27 @@
 
 from __future__ import annotations
 
-import json
 from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError, located, quoted
-from testbed.inputs.files.text import read_text
 from testbed.inputs.registry import Evidence, Format, has_suffix, has_text
 from testbed.inputs.topology.builder import GraphBuilder
+from testbed.inputs.topology.json_document import fields_of, read_json
 from topologies.graph import Backhaul
 
 
 def read_node_link(path: Path) -> Backhaul:
     graph = GraphBuilder(path)
-    text = read_text(path, graph.notes)
-    try:
-        document = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise InputError(f"not valid JSON: {error.msg}", path, error.lineno) from None
-    except (RecursionError, ValueError):
-        raise InputError("its JSON is nested too deeply, or holds an endless number", path) from None
-    return from_node_link(document, graph)
+    return from_node_link(read_json(path, graph.notes), graph)
 
 
 def from_node_link(document: Any, graph: GraphBuilder) -> Backhaul:
-    top = _fields(document) if isinstance(document, dict) else {}
+    top = fields_of(document)
     nodes, links = top.get("nodes"), top.get("links") or top.get("edges", top.get("links"))
     if not isinstance(nodes, list) or not isinstance(links, list):
         raise InputError('is JSON, but has no lists "nodes" and "links" (or "edges")', graph.source)
-    described = [_fields(node) if isinstance(node, dict) else {"id": node} for node in nodes]
+    described = [fields_of(node) if isinstance(node, dict) else {"id": node} for node in nodes]
     ids = []
     for number, node in enumerate(described):
         with located(graph.source, what=f"node {number + 1}"):
@@ -41,17 +33,13 @@ def from_node_link(document: Any, graph: GraphBuilder) -> Backhaul:
     aliases = {label: node for node, label in graph.labels.items()} | places | {node: node for node in ids}
     for number, link in enumerate(links):
         with located(graph.source, what=f"link {number + 1}"):
-            fields = _fields(link) if isinstance(link, dict) else {}
+            fields = fields_of(link)
             ends = link[:2] if isinstance(link, list) else [fields.get("source"), fields.get("target")]
             if len(ends) < 2 or None in ends:
                 raise InputError('it needs a "source" and a "target"')
             source, target = (aliases.get(_id(end), _id(end)) for end in ends)
             graph.add_link(graph.link(source, target, fields, "."), top.get("directed") is True)
     return graph.finish()
-
-
-def _fields(entry: dict[str, Any]) -> dict[str, Any]:
-    return {key.strip().lower(): value for key, value in entry.items()}
 
 
 def _id(value: Any) -> str:
@@ -69,4 +57,5 @@ FORMAT = Format(
         Evidence.SIGNATURE: has_text(r'\A\s*(\{\s*["}]|\[\s*[\[{])'),
         Evidence.SUFFIX: has_suffix(".json"),
     },
+    keys=("json", "node-link"),
 )

@@ -45,5 +45,8 @@ def _has_routers(sample: Sample) -> bool:
 
 
 FORMAT = Format(
-    "Rocketfuel .cch", read_cch, signs={Evidence.LINES: _has_routers, Evidence.SUFFIX: has_suffix(".cch")}
+    "Rocketfuel .cch",
+    read_cch,
+    signs={Evidence.LINES: _has_routers, Evidence.SUFFIX: has_suffix(".cch")},
+    keys=("cch",),
 )

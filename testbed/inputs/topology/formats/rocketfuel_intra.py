@@ -40,6 +40,7 @@ FORMAT = Format(
     signs={
         Evidence.SUFFIX: has_suffix(".intra"),
         # The first line is like `Perth,+Australia4 Sydney,+Australia7 17`.
-        Evidence.GUESS: has_text(r"\A\s*(\S{1,99},\+\S{1,99}\d[ \t]+){2}[\d.]+\s"),
+        Evidence.LINES: has_text(r"\A\s*(\S{1,99},\+\S{1,99}\d[ \t]+){2}[\d.]+\s"),
     },
+    keys=("intra",),
 )

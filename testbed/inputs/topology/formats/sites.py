@@ -1,30 +1,21 @@
-"""A backhaul for a table of base-station coordinates.
-
-The rule: the shortest tree that joins all sites, plus a link from each site to its two nearest.
-"""
+"""A table of base stations' latitudes and longitudes."""
 
 from __future__ import annotations
 
-import heapq
-import math
 import re
-import statistics
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 
-from testbed.errors import InputError, located, quoted
-from testbed.inputs import limits
-from testbed.inputs.files.header import Layout
+from testbed.errors import InputError, quoted
+from testbed.inputs.files.header import Layout, find_header, plain_name
 from testbed.inputs.files.table import Table
-from testbed.inputs.registry import Evidence, Format, has_header
-from testbed.inputs.topology.builder import UNKNOWN, GraphBuilder, Position
-from topologies.graph import Backhaul, Link
+from testbed.inputs.registry import Evidence, Format, Sample, has_header
+from testbed.inputs.topology.builder import UNKNOWN, GraphBuilder
+from testbed.inputs.topology.site_graph import Site, join_sites
+from topologies.graph import Backhaul
 
-NEIGHBOURS = 2
-
-# A point on the unit sphere. Straight distances between such points sort as great-circle ones do.
-Point = tuple[float, ...]
-
+BARE_AXIS = re.compile("(point_|coord_)?y(_?coord)?")  # a name that leaves open whether it holds degrees
 _COORDINATE = "(.+_)?({0})(_.+|dd|deg|dec|wgs84|84)? .*{1} (point_|coord_)?{2}(_?coord)?"
 _LATITUDE = _COORDINATE.format("lat|latt?itud[eo]?|latitudine|breite|breitengrad", "latitude", "y")
 _LONGITUDE = _COORDINATE.format("lon|lng|long|longt?itud[eo]?|longitudine|länge|längengrad", "longitude", "x")
@@ -47,47 +38,33 @@ _PLAIN_SIGNS = str.maketrans(
 
 
 def read_sites(path: Path, nearest: int | None = None, center: tuple[float, float] | None = None) -> Backhaul:
-    """`center` is a latitude and a longitude; by default, the site nearest the median of all."""
     table, graph = Table(path, SITES), GraphBuilder(path)
+    axes = {
+        "longitude": partial(_degrees, most=180, sides="ew"),
+        "latitude": partial(_degrees, most=90, sides="ns"),
+    }
+    return join_sites(graph, table_sites(table, graph, axes), nearest, center)
+
+
+def table_sites(
+    table: Table, graph: GraphBuilder, axes: Mapping[str, Callable[[str], float]]
+) -> Iterator[Site]:
+    """`axes` has the parsers of the eastward and the northward coordinate, by role."""
     graph.notes, graph.skipped = table.notes, table.skipped
-    names = _named_positions(table)
-    positions = list(names)
-    if nearest is not None:
-        if nearest > len(positions):
-            raise InputError(f"has {len(positions):,} sites, fewer than topology.nearest = {nearest}", path)
-        graph.skipped["sites beyond the nearest"] = len(positions) - nearest
-        positions = _nearest(positions, nearest, center)
-    elif center is not None:
-        raise InputError("topology.center needs topology.nearest, the number of sites to take", path)
-    if len(positions) > limits.STATIONS:
-        cause = f"{len(positions):,} sites are over the limit of {limits.STATIONS:,} stations"
-        raise InputError(f"{cause}: take some with --set topology.nearest=50", path)
-    with located(path):
-        for number, position in enumerate(positions):
-            graph.add_node(str(number), names[position], position)
-    for source, target in _linked_pairs([_point(position) for position in positions]):
-        graph.add_link(Link(str(source), str(target)))
-    return graph.finish()
-
-
-def _named_positions(table: Table) -> dict[Position, str]:
-    names: dict[Position, str] = {}
-    rows = 0
-    for rows, row in enumerate(table, 1):
-        if rows > limits.SITES:
-            raise row.error(f"more than {limits.SITES:,} rows, which is the limit")
-        if row.values["latitude"].lower() in UNKNOWN or row.values["longitude"].lower() in UNKNOWN:
-            table.skipped["rows without coordinates"] += 1
-            continue
-        latitude = row.read("latitude", partial(_degrees, most=90, sides="ns"))
-        position = row.read("longitude", partial(_degrees, most=180, sides="ew")), latitude
-        if position in names:
-            table.skipped["cells of one site merged"] += 1
+    for row in table:
+        if any(row.values[role].lower() in UNKNOWN for role in axes):
+            yield None, ""
         else:
-            names[position] = row.values.get("name") or f"s{len(names) + 1}"
-    if not names or table.skipped["rows without coordinates"] > rows / 2:
-        raise InputError("most rows have no coordinates" if rows else "has no rows", table.path)
-    return names
+            north, east = (row.read(*axis) for axis in reversed(list(axes.items())))
+            yield (east, north), row.values.get("name", "")
+
+
+def _doubt(sample: Sample) -> str:
+    header = find_header(sample.lines, SITES)
+    is_bare = header is not None and BARE_AXIS.fullmatch(plain_name(header.name_of("latitude")))
+    return (
+        'x and y are read as degrees: settle it with topology.format = "sites" or "plane"' if is_bare else ""
+    )
 
 
 def _degrees(text: str, most: int, sides: str) -> float:
@@ -103,49 +80,12 @@ def _degrees(text: str, most: int, sides: str) -> float:
     raise InputError(f"{quoted(text)} is not in degrees from -{most} to {most}")
 
 
-def _point(position: Position) -> Point:
-    longitude, latitude = map(math.radians, position)
-    return (
-        math.cos(latitude) * math.cos(longitude),
-        math.cos(latitude) * math.sin(longitude),
-        math.sin(latitude),
-    )
-
-
-def _nearest(positions: list[Position], count: int, center: tuple[float, float] | None) -> list[Position]:
-    points = [_point(position) for position in positions]
-    if center is None:
-        median = [statistics.median(point[axis] for point in points) for axis in range(3)]
-        middle = min(points, key=partial(math.dist, median))
-    else:
-        middle = _point((center[1], center[0]))
-    chosen = heapq.nsmallest(count, range(len(points)), key=lambda site: math.dist(points[site], middle))
-    return [positions[site] for site in sorted(chosen)]
-
-
-def _linked_pairs(points: list[Point]) -> list[tuple[int, int]]:
-    """The pairs of sites to link: a minimum spanning tree, and each site with its nearest neighbours.
-
-    Prim's algorithm computes each site's distances once, so the neighbours are taken at the same time.
-    """
-    pairs = set()
-    outside = dict.fromkeys(range(len(points)), math.inf)  # each site's distance to the tree
-    parents: dict[int, int] = {}
-    while outside:
-        site = min(outside, key=outside.__getitem__)
-        del outside[site]
-        distances = list(map(partial(math.dist, points[site]), points))
-        close = heapq.nsmallest(NEIGHBOURS + 1, range(len(points)), key=distances.__getitem__)
-        pairs |= {(min(site, to), max(site, to)) for to in (*close, parents.get(site, site)) if to != site}
-        for other in [other for other, distance in outside.items() if distances[other] < distance]:
-            outside[other], parents[other] = distances[other], site
-    return sorted(pairs)
-
-
 FORMAT = Format(
     "site coordinates",
     read_sites,
     signs={Evidence.HEADER: has_header(SITES)},
+    keys=("sites", "coordinates", "degrees"),
+    doubt=_doubt,
     layout=SITES,
     options=("nearest", "center"),
 )

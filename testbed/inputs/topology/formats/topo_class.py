@@ -2,60 +2,39 @@
 
 from __future__ import annotations
 
+import ast
 import re
 import runpy
 import sys
 import traceback
-from collections import Counter
 from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
-from testbed.errors import InputError, listed, located, quoted
-from testbed.inputs.files.stream import first_block
+from testbed.errors import InputError, listed, quoted
+from testbed.inputs import limits
+from testbed.inputs.files.stream import read_blocks
 from testbed.inputs.registry import Evidence, Format
 from testbed.inputs.topology.builder import GraphBuilder
+from testbed.inputs.topology.mininet_graph import from_mininet
 from topologies.graph import Backhaul
 
 NAMED_CLASS = re.compile(r"(.*?\.py)(?::(.*))?", re.S)
 
 
 def read_topo_class(path: Path) -> Backhaul:
-    """Switches become nodes, and those that have hosts are the stations.
-
-    With only one switch, its hosts are the stations instead.
-    """
     match = NAMED_CLASS.fullmatch(str(path))
     if match is None or not match[2]:
         raise InputError(f"name the Topo class to run, as in {path.name.rstrip(':')}:MyTopo,4,fanout=2", path)
     topo = _construct(Path(match[1]), match[2])
-    links = topo.links(withInfo=True)
-    degrees = Counter(node for link in links for node in link[:2])
-    switches = {node for node in topo.nodes() if topo.isSwitch(node)}
-    # Hosts with several links route, so they are part of the backhaul.
-    hosts = {node for node in topo.nodes() if node not in switches and degrees[node] <= 1}
-    keep_hosts = len(topo.nodes()) - len(hosts) <= 1 or not switches
-
-    graph, stations = GraphBuilder(path), set()
-    with located(path):
-        for node in topo.nodes():
-            if keep_hosts or node not in hosts:
-                graph.add_node(str(node))
-        for source, target, options in links:
-            if keep_hosts or not hosts & {source, target}:
-                units = {"bandwidth": "Mbit/s", "delay": "us", "loss": "%"}  # as in Mininet and tc
-                graph.add_link(graph.link(str(source), str(target), options, ".", units))
-            else:
-                stations |= {str(source), str(target)}
-    if keep_hosts:
-        return graph.finish(set(map(str, hosts)) if switches else ())
-    graph.skipped["hosts merged into their switches"] = len(hosts)
-    return graph.finish(stations)
+    links = [(str(source), str(target), options) for source, target, options in topo.links(withInfo=True)]
+    switches = {str(node) for node in topo.nodes() if topo.isSwitch(node)}
+    return from_mininet(GraphBuilder(path), list(map(str, topo.nodes())), switches, links)
 
 
 def _construct(file: Path, call: str) -> Any:
-    first_block(file)  # This gives the usual message if the file is missing.
     name, *words = (word.strip() for word in call.split(","))
+    _refuse_script(file, name)
     arguments = [_number_or_text(word) for word in words if "=" not in word]
     options = {
         key: _number_or_text(value) for key, equals, value in (w.partition("=") for w in words) if equals
@@ -83,6 +62,33 @@ def _construct(file: Path, call: str) -> Any:
     return topo
 
 
+def _refuse_script(file: Path, name: str) -> None:
+    """A function that starts a network, or returns nothing, gives no Topo. So the file is not even run."""
+    source = b"".join(read_blocks(file, limits.DOCUMENT_BYTES))
+    try:
+        module = ast.parse(source)
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        return  # Running it gives the message, with the line.
+    keys = [key for node in ast.walk(module) if isinstance(node, ast.Dict) for key in node.keys]
+    if any(isinstance(key, ast.Constant) and key.value == name for key in keys):
+        return  # `topos` may give the name another meaning.
+    for function in module.body:
+        if isinstance(function, ast.FunctionDef) and function.name == name:
+            inside = list(ast.walk(function))
+            calls = {
+                ast.unparse(node.func).rpartition(".")[2] for node in inside if isinstance(node, ast.Call)
+            }
+            if calls & {"Mininet", "CLI"} or not any(
+                isinstance(node, ast.Return) and node.value for node in inside
+            ):
+                raise InputError(
+                    f"{quoted(name)} gives no Topo and may start a network, so it was not called. "
+                    "Name a Topo class or, for MiniEdit's export, the .mn file that MiniEdit saves",
+                    file,
+                    function.lineno,
+                )
+
+
 def _number_or_text(word: str) -> int | float | str:
     for number in (int, float):
         with suppress(ValueError):
@@ -94,4 +100,5 @@ FORMAT = Format(
     "Mininet Topo",
     read_topo_class,
     signs={Evidence.PATH: lambda sample: bool(NAMED_CLASS.fullmatch(str(sample.path)))},
+    keys=("topo", "mininet"),
 )

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import codecs
 from collections.abc import Iterator
-from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
 
 from testbed.errors import InputError
+from testbed.inputs.arrow_arrays import from_numbers
 from testbed.inputs.files.stream import read_blocks
 from testbed.inputs.registry import Evidence, Format, Sample
-from testbed.inputs.trace.reading import NO_SIZE, Batch, Reading
+from testbed.inputs.trace.batch import Batch, Columns
+from testbed.inputs.trace.reading import NO_SIZE, Reading
 
 ORACLE_RECORD = np.dtype([("time", "<u4"), ("item", "<u8"), ("size", "<u4"), ("next", "<i8")])
 
@@ -42,9 +43,11 @@ def read_oracle_general(reading: Reading) -> Iterator[Batch]:
         if (wrong := np.flatnonzero(_implausible(records))).size:
             raise InputError(f"record {done + wrong[0] + 1:,} is not an oracleGeneral record", reading.path)
         done += len(records)
-        kept = records[records["size"] > 0]
+        kept = records if records["size"].all() else records[records["size"] > 0]
         reading.skipped[NO_SIZE] += len(records) - len(kept)
-        yield list(zip(kept["time"].tolist(), repeat(""), kept["item"].tolist(), kept["size"].tolist()))
+        yield Columns(
+            kept["time"].astype(np.float64), None, from_numbers(kept["item"]), kept["size"].astype(np.int64)
+        )
     if rest:
         raise InputError(f"is cut short: it ends {len(rest)} bytes into record {done + 1:,}", reading.path)
 
@@ -53,5 +56,6 @@ FORMAT = Format(
     "oracleGeneral",
     read_oracle_general,
     signs={Evidence.SIGNATURE: _has_plausible_records},
+    keys=("oracleGeneral",),
     binary="an oracleGeneral trace (24-byte records)",
 )

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from testbed.inputs.registry import Evidence, Format, has_records
+from testbed.inputs.trace.batch import Batch
 from testbed.inputs.trace.log_lines import matched_lines, request_counts, skip_unmatched
-from testbed.inputs.trace.reading import Batch, Reading
+from testbed.inputs.trace.reading import Reading
 
 # time elapsed client result/status size method URL ...
 SQUID = (
@@ -27,4 +28,4 @@ def read_squid_log(reading: Reading) -> Iterator[Batch]:
         yield batch
 
 
-FORMAT = Format("Squid log", read_squid_log, signs={Evidence.LINES: has_records(SQUID)})
+FORMAT = Format("Squid log", read_squid_log, signs={Evidence.LINES: has_records(SQUID)}, keys=("squid",))

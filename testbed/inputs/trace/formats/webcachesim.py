@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import zip_longest
 
-from testbed.errors import InputError, located
+from testbed.errors import InputError, listed, located
 from testbed.inputs import limits
-from testbed.inputs.files.header import find_header
+from testbed.inputs.files.header import is_number, role_of
 from testbed.inputs.registry import Evidence, Format, Sample
-from testbed.inputs.trace.cells import TRACE
+from testbed.inputs.trace.batch import Batch
 from testbed.inputs.trace.log_lines import matched_lines, skip_unmatched
-from testbed.inputs.trace.reading import NO_SIZE, Batch, Reading
+from testbed.inputs.trace.reading import NO_SIZE, Reading
+from testbed.inputs.trace.roles import TRACE
 from testbed.inputs.units import parse_number, parse_size
 
 _NUMBER = r"(?:[-+]?\d[\d.,]{0,30}(?:[eE][-+]?\d+)?|-?(?i:nan|inf))"
 # More columns may follow `time id size`, but only if the id is a number. Otherwise `1 north 7 100`,
 # whose second column is a station, would match too.
-WEBCACHESIM = rf"[ \t]*({_NUMBER})[ \t]+(\d+|\S+(?=[ \t]+\S+[ \t]*\n))[ \t]+({_NUMBER})(?!\S)[ \t]*(\S?)"
+WEBCACHESIM = rf"[ \t]*({_NUMBER})[ \t]+(-?\d+|\S+(?=[ \t]+\S+[ \t]*\n))[ \t]+({_NUMBER})(?!\S)[ \t]*(\S?)"
 
 
 def read_webcachesim(reading: Reading) -> Iterator[Batch]:
+    if names := _header(Sample(reading.path, "trace")):
+        reading.note(f"the columns {listed(names[:3])} are taken for the time, the id and the size")
     for rows in matched_lines(WEBCACHESIM, reading):
         batch = []
         for line, (time, item, size, more, unmatched) in rows:
@@ -42,11 +46,26 @@ def read_webcachesim(reading: Reading) -> Iterator[Batch]:
         yield batch
 
 
+def _header(sample: Sample) -> list[str]:
+    """The words of the first line, if they stand over as many columns."""
+    first, second = ([*map(str.split, sample.rows[:2]), [], []])[:2]
+    return first if len(first) == len(second) and not any(map(is_number, first)) else []
+
+
 def _numeric_lines(sample: Sample) -> int:
-    """Three numbers in a row prove little, so they must be common in the file, and stand under no header."""
+    """Three numbers in a row prove little. They must be common, and no header may contradict them."""
+    roles = [role_of(name, TRACE) for name in _header(sample)]
+    if any(role and role != meant for role, meant in zip_longest(roles, ("time", "item", "size"))):
+        return 0
     matches = sample.matching_records(WEBCACHESIM)
-    is_common = matches > sum(bool(line.strip()) for line in sample.records) / 4
-    return matches if is_common and not find_header(sample.records, TRACE) else 0
+    return matches if matches > sum(bool(line.strip()) for line in sample.records) / 4 else 0
 
 
-FORMAT = Format("webcachesim", read_webcachesim, signs={Evidence.LINES: _numeric_lines})
+FORMAT = Format(
+    "webcachesim",
+    read_webcachesim,
+    signs={Evidence.GUESS: _numeric_lines},
+    keys=("webcachesim", "lrb"),
+    doubt="its columns are read as `time id size`, and not as ratings or as links: "
+    'settle it with workload.format = "webcachesim" or "ratings", or with workload.columns',
+)

@@ -1,0 +1,104 @@
+"""An Excel workbook (.xlsx) as the CSV text of its first sheet, so that every reader of tables takes it."""
+
+from __future__ import annotations
+
+import os
+import warnings
+import zipfile
+from datetime import datetime, time, timedelta
+from functools import lru_cache
+from typing import Any, BinaryIO, NamedTuple
+
+from testbed.errors import InputError, listed, located, quoted
+from testbed.inputs import limits
+from testbed.inputs.units import format_size
+
+MOST_ROWS = 1 << 20  # that a sheet can have
+_TOO_LARGE = f"holds more than {format_size(limits.DOCUMENT_BYTES)}, the limit for a workbook"
+
+
+class Sheet(NamedTuple):
+    text: bytes  # Line n holds row n.
+    notes: list[str]
+
+
+def is_workbook(file: BinaryIO) -> bool:
+    try:
+        return any(
+            name.startswith("xl/") and name.endswith(".xml") for name in zipfile.ZipFile(file).namelist()
+        )
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        return False
+    finally:
+        file.seek(0)
+
+
+def first_sheet(file: BinaryIO) -> Sheet:
+    status = os.fstat(file.fileno())
+    return _converted(file.name, (status.st_ino, status.st_size, status.st_mtime_ns))
+
+
+@lru_cache(maxsize=1)
+def _converted(path: str, version: object) -> Sheet:
+    """The last one is kept, because a file is opened several times and workbooks are slow to parse."""
+    import openpyxl
+
+    with open(path, "rb") as file, located(path), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # They are about styles and drawings.
+        try:
+            _check_parts(zipfile.ZipFile(file))
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+            sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            for number, sheet in enumerate(sheets, 1):
+                if text := _as_csv(sheet):
+                    others = [other.title for other in sheets[number:] if next(other.rows, None)]
+                    note = f"only the first sheet, {quoted(sheet.title)}, is read, and not {listed(others)}"
+                    return Sheet(text, [note] if others else [])
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # openpyxl has no error of its own for a damaged file.
+            raise InputError(f"is a damaged workbook ({quoted(str(error))})") from None
+    return Sheet(b"", [])
+
+
+def _check_parts(archive: zipfile.ZipFile) -> None:
+    if sum(part.file_size for part in archive.infolist()) > limits.DOCUMENT_BYTES:
+        raise InputError(_TOO_LARGE)
+    for part in archive.infolist():
+        with archive.open(part) as opened:
+            if b"<!ENTITY" in opened.read(part.file_size).replace(b"\0", b""):
+                raise InputError("its XML declares entities, which are refused")
+
+
+def _as_csv(sheet: Any) -> bytes:
+    """Every line gets the same number of fields. The result is empty if the sheet is."""
+    sheet.reset_dimensions()  # Some programs state a wrong size.
+    lines: list[tuple[str, int]] = []
+    width = characters = 0
+    for row in sheet.rows:
+        cells = list(map(_cell, row))
+        characters += sum(map(len, cells)) + len(cells)
+        while cells and not cells[-1]:
+            cells.pop()
+        width = max(width, len(cells))
+        if max(characters, width * len(lines)) > limits.DOCUMENT_BYTES or len(lines) == MOST_ROWS:
+            raise InputError(_TOO_LARGE)
+        lines.append((",".join(cells), len(cells)))
+    padded = (f"{line}{',' * (width - fields) if fields else ''}\n" for line, fields in lines)
+    return "".join(padded).encode(errors="replace") if width else b""
+
+
+def _cell(cell: Any) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        text = " ".join(value.splitlines())
+        return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text else text
+    if isinstance(value, timedelta):
+        value = value.total_seconds()
+    elif isinstance(value, datetime) and value.time() == time():
+        value = value.date()
+    elif isinstance(value, int | float) and cell.number_format.endswith("%"):
+        return f"{value * 100:.15g}%"
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)

@@ -1,0 +1,120 @@
+"""A list of links with no header, as networkx and SNAP write it: two nodes on each line, and perhaps more."""
+
+from __future__ import annotations
+
+import ast
+import re
+from pathlib import Path
+from typing import Any
+
+from testbed.errors import InputError, located, quoted
+from testbed.inputs.files.header import is_number, role_of, split_line
+from testbed.inputs.files.stream import content_suffix
+from testbed.inputs.files.text import content_lines
+from testbed.inputs.registry import Evidence, Format, Sample, table_layouts
+from testbed.inputs.topology.builder import GraphBuilder
+from topologies.graph import Backhaul
+
+
+def read_edge_list(path: Path) -> Backhaul:
+    graph, sample = GraphBuilder(path), Sample(path, "topology")
+    delimiter, has_title = _delimiter(sample) or " ", _has_title(sample)
+    lines = ((number, line) for number, line in content_lines(path, graph.notes) if line[0] != "%")
+    if has_title:
+        graph.note(
+            f"line {next(lines)[0]} is taken for a header, and the first two columns for a link's ends"
+        )
+    for number, line in lines:
+        with located(path, number):
+            cells, attributes = _cells(line, delimiter), _attributes(line)
+            if not any(cells):
+                continue
+            if len(cells) < 2 or not all(cells[:2]):
+                raise InputError(f"expected the two ends of a link, not {quoted(line)}")
+            if any(cells[2:]) or "weight" in attributes:
+                graph.note(
+                    "weights are not used: for hops or delays, write a header such as source,target,hops"
+                )
+            for node in cells[:2]:
+                if node not in graph.labels:
+                    graph.add_node(node)
+            graph.add_link(graph.link(cells[0], cells[1], attributes, "."), directed=True)
+    return graph.finish()
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    text = line.partition("{")[0].partition(" #")[0].strip()
+    cells = text.split() if delimiter == " " and '"' not in text else split_line(text, delimiter)
+    return [cell.strip() for cell in cells[: -1 if "{" in line and text.endswith(delimiter) else None]]
+
+
+def _attributes(line: str) -> dict[str, Any]:
+    """networkx writes them as a Python dict."""
+    if "{" not in line:
+        return {}
+    text = line[line.index("{") :]
+    try:
+        return {str(key).lower(): value for key, value in ast.literal_eval(text[:10_000]).items()}
+    except (ValueError, SyntaxError, TypeError, AttributeError, RecursionError, MemoryError):
+        raise InputError(f"{quoted(text)} is not a dict of plain values") from None
+
+
+def _delimiter(sample: Sample) -> str | None:
+    """The one that gives each line two ends, and then only numbers."""
+    for delimiter in "\t,;| ":
+        rows = [cells for row in sample.rows[_has_title(sample) :] if any(cells := _cells(row, delimiter))]
+        fitting = sum(2 <= len(row) <= 4 and all(is_number(cell) for cell in row[2:] if cell) for row in rows)
+        if fitting > 0.9 * len(rows):
+            return delimiter
+    return None
+
+
+def _has_title(sample: Sample) -> bool:
+    """Whether words stand above lines that start with numbers."""
+    starts = [row.lstrip('"')[:1].isdecimal() for row in sample.rows]
+    return len(starts) > 2 and all(starts[1:]) and not re.search(r'(^|[\s,;|"])\d', sample.rows[0])
+
+
+def _links(sample: Sample) -> list[list[str]]:
+    """The first lines' cells, if they are links. A known column's name means a table with a slip."""
+    delimiter = _delimiter(sample)
+    if delimiter is None:
+        return []
+    rows = [_cells(row, delimiter) for row in sample.rows]
+    names = [name for name in rows[0] if len(name) > 2 and name.isalpha()]
+    if any(
+        role_of(name, layout) not in (None, "name") for name in names for layout in table_layouts("topology")
+    ):
+        return []
+    links = [row for row in rows[_has_title(sample) :] if len(row) > 1 and any(row)]
+    return links if len(links) > 1 or (links and all(map(is_number, links[0]))) else []
+
+
+def _looks_like_a_graph(sample: Sample) -> bool:
+    """In `time id size`, times never fall, an id keeps its size, and few ids are also times."""
+    links = _links(sample)
+    pairs = {(link[0], link[1]) for link in links}
+    if not links or len(pairs) < len(links) or any(source == target for source, target in pairs):
+        return False
+    sources, targets = (set(ends) for ends in zip(*pairs, strict=True))
+    if len(sources & targets) < min(len(sources), len(targets)) / 2:
+        return False
+    times = [float(link[0]) for link in links if link[0].isdecimal()]
+    keep_sizes = len({tuple(link[1:3]) for link in links}) == len(targets)
+    return len(links[0]) == 2 or not (keep_sizes and len(times) == len(links) and times == sorted(times))
+
+
+FORMAT = Format(
+    "edge list",
+    read_edge_list,
+    signs={
+        Evidence.SUFFIX: lambda sample: (
+            content_suffix(sample.path) in (".edges", ".edgelist") and bool(_links(sample))
+        ),
+        Evidence.VALUES: _looks_like_a_graph,
+        Evidence.GUESS: lambda sample: bool(_links(sample)),
+    },
+    keys=("edges", "edgelist"),
+    doubt="its lines are read as links, and not as requests or as a matrix: "
+    'topology.format = "edges" settles it',
+)

@@ -1,0 +1,77 @@
+"""A table of sites on a plane: [name,]x,y, in any one unit of length."""
+
+from __future__ import annotations
+
+import re
+from functools import partial
+from pathlib import Path
+
+from testbed.errors import InputError
+from testbed.inputs.files.header import Layout, find_header, plain_name, sample_rows
+from testbed.inputs.files.table import Table
+from testbed.inputs.registry import Evidence, Format, Sample
+from testbed.inputs.topology.builder import GraphBuilder
+from testbed.inputs.topology.formats.sites import BARE_AXIS, SITES, table_sites
+from testbed.inputs.topology.site_graph import join_sites
+from testbed.inputs.units import parse_number
+from topologies.graph import Backhaul
+
+_AXIS = "((pos|position|loc|point|coord|utm)_?)?{0}(_?(coord|coordinate|pos|m|km|metres|meters))? (utm_)?{1}"
+PLANE = Layout(
+    example="name,x,y",
+    names={
+        "x": _AXIS.format("x", "easting"),
+        "y": _AXIS.format("y", "northing"),
+        "name": SITES.names["name"],
+    },
+    required=("x", "y"),
+    numeric=("x", "y"),
+)
+
+
+def read_plane(path: Path, nearest: int | None = None, center: tuple[float, float] | None = None) -> Backhaul:
+    table, graph = Table(path, PLANE), GraphBuilder(path)
+    parse = partial(parse_number, mark=table.mark, signed=True)
+    return join_sites(
+        graph, table_sites(table, graph, {"x": parse, "y": parse}), nearest, center, on_plane=True
+    )
+
+
+def _lies_on_a_plane(sample: Sample) -> int:
+    """Maps also call degrees x and y. Those are seldom whole, and seldom fill a square from (0, 0)."""
+    header, in_degrees = find_header(sample.lines, PLANE), find_header(sample.lines, SITES)
+    if header is None or in_degrees is None:
+        return header is not None
+    if not BARE_AXIS.fullmatch(plain_name(in_degrees.name_of("latitude"))):
+        return 0
+    points = []
+    for row in sample_rows(sample.records[: -1 if sample.is_cut else None], header):
+        try:
+            points.append([parse_number(row[header.columns[axis]], ".", signed=True) for axis in "xy"])
+        except (InputError, IndexError):
+            continue
+    if not points:
+        return 0
+    xs, ys = zip(*points, strict=True)
+    signs = (
+        re.fullmatch(r"k?m|met(re|er)s", header.units["x"].lower()),
+        max(map(abs, xs)) > 180 or max(map(abs, ys)) > 90,
+        all(value.is_integer() for value in xs + ys),
+        all(0 <= min(axis) < max(axis) / 3 for axis in (xs, ys)),
+    )
+    return 2 * any(signs)
+
+
+def _doubt(sample: Sample) -> str:
+    note = 'x and y are read as points on a plane: settle it with topology.format = "plane" or "sites"'
+    return note if find_header(sample.lines, SITES) else ""
+
+
+FORMAT = Format(
+    "planar coordinates",
+    read_plane,
+    signs={Evidence.HEADER: _lies_on_a_plane},
+    keys=("plane", "planar"),
+    doubt=_doubt,
+    options=("nearest", "center"),
+)
