@@ -58,3 +58,28 @@ def test_the_zipf_fit_finds_the_exponent_of_a_sample(exponent):
     chances = np.arange(1.0, 10_001) ** -exponent
     counts = np.random.default_rng(1).multinomial(100_000, chances / chances.sum())
     assert zipf_exponent(counts) == pytest.approx(exponent, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("text", "sizes"),
+    [
+        ("station,item,rate\nb,x,1.125\na,y,1200.5\n", [0, 0]),
+        ("station,x,y\nb,1.125,\nA,0,1200.5\n", [0, 0]),
+        (",x,y,Total\nb,1.125,0,1.125\na,0,1200.5,1200.5\nTotal,1.125,1200.5,1201.625\n", [0, 0]),
+        ("May\n\nMast;x;y\nb;1,125;0\na;0;1.200,5\nSize (kB);1,5;2\n", [1500, 2000]),
+        ("item\tsize\ta\tb\nx\t5\t0\t1.125\ny\t7\t1200.5\t0\n", [5, 7]),
+        (",a,b\nx,0,1.125\ny,1200.5,0\n", [0, 0]),
+    ],
+)
+def test_wide_tables_and_tables_without_sizes(read, text, sizes):
+    demand = read(text)
+    assert (demand.items, demand.sizes.tolist()) == (("x", "y"), sizes)
+    assert demand.rates.tolist() == [[0, 1200.5], [1.125, 0], [0, 0]]
+
+
+def test_a_table_of_many_items_is_wide_and_a_misspelt_long_one_is_not(read, inspected):
+    items = [f"/videos/segment-{number}.ts" for number in range(7000)]
+    summary = inspected(f"station,{','.join(items)}\na{',1' * 7000}\nb{',2' * 7000}\nA{',1' * 7000}\n")
+    assert [summary[key] for key in ("kind", "stations", "items", "requests")] == ["demand", 2, 7000, 28_000]
+    with pytest.raises(InputError, match="no column 'rate'"):
+        read("station,item,raet\na,1,5\n")

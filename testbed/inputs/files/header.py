@@ -208,6 +208,8 @@ def _candidates(lines: Sequence[str]) -> Iterator[tuple[int, str, list[str]]]:
     # Spaces are tried last, because they part the words of a title too.
     for delimiters in (DELIMITERS[:-1], " "):
         for number, line in enumerate(lines[:TITLE_LINES], 1):
+            if re.match(r'\s*\[?\{\s*"', line):  # JSON names its fields too, but is no table.
+                continue
             comment = line.lstrip().startswith("#")
             line = re.sub(r"^\s*#\s*(fields:\s*)?", "", line, flags=re.I)
             for delimiter in sorted(delimiters, key=line.count, reverse=True):

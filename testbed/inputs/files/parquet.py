@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 
-from testbed.errors import InputError, quoted
+from testbed.errors import InputError, located, quoted
 from testbed.inputs import limits
 
 BYTES_AT_ONCE = 1 << 23
@@ -21,38 +21,44 @@ NUMBER_WIDTH = 40
 def parquet_as_csv(file: BinaryIO, most: int) -> Iterator[bytes]:
     """A nested field becomes a column such as `request.uri`. Lists are left out."""
     try:
-        metadata = pyarrow.parquet.read_metadata(file)
-        groups = [metadata.row_group(number).total_byte_size for number in range(metadata.num_row_groups)]
-        if sum(groups) > most:
-            raise InputError(f"expands to {sum(groups):,} bytes, which is over the limit", file.name)
-        leaves = [metadata.schema.column(number) for number in range(metadata.num_columns)]
-        paths = [leaf.path for leaf in leaves if not leaf.max_repetition_level]
-        if any(path.count(".") > limits.NESTING for path in paths):
-            raise InputError(f"is nested more than {limits.NESTING} deep, which is the limit", file.name)
-        # As dictionaries, texts stay small until their length is known.
-        reader = pyarrow.parquet.ParquetFile(file, metadata=metadata, read_dictionary=paths)
-        is_first = True
-        for batch in reader.iter_batches(
-            max(BYTES_AT_ONCE // NUMBER_WIDTH // max(len(paths), 1), 1), columns=paths
-        ):
-            table = pa.Table.from_batches([batch])
-            while any(pa.types.is_struct(kind) for kind in table.schema.types):
-                table = table.flatten()
-            columns = [_writable(column.combine_chunks()) for column in table.columns]
-            widths = list(map(_width, columns))
-            if max(widths, default=0) > csv.field_size_limit():
-                name = quoted(table.column_names[widths.index(max(widths))])
-                cause = f"a field of column {name} is over the limit of {csv.field_size_limit():,} characters"
-                raise InputError(cause, file.name)
-            for part in pa.table(columns, table.column_names).to_batches(
-                BYTES_AT_ONCE // (sum(widths) + 1) + 1
-            ):
+        with located(file.name):
+            for number, part in enumerate(part for batch in _batches(file, most) for part in _parts(batch)):
                 text = pa.BufferOutputStream()
-                pyarrow.csv.write_csv(part, text, pyarrow.csv.WriteOptions(include_header=is_first))
-                is_first = False
+                pyarrow.csv.write_csv(part, text, pyarrow.csv.WriteOptions(include_header=not number))
                 yield text.getvalue().to_pybytes()
     except (pa.ArrowException, UnicodeError) as error:
         raise OSError(str(error)) from None
+
+
+def _batches(file: BinaryIO, most: int) -> Iterator[pa.RecordBatch]:
+    metadata = pyarrow.parquet.read_metadata(file)
+    groups = range(metadata.num_row_groups)
+    if (size := sum(metadata.row_group(group).total_byte_size for group in groups)) > most:
+        raise InputError(f"expands to {size:,} bytes, which is over the limit")
+    leaves = [metadata.schema.column(number) for number in range(metadata.num_columns)]
+    paths = [leaf.path for leaf in leaves if not leaf.max_repetition_level]
+    if any(path.count(".") >= limits.NESTING for path in paths):
+        raise InputError(f"is nested more than {limits.NESTING} deep, which is the limit")
+    # As dictionaries, texts stay small until their length is known. Each group has its own dictionaries.
+    reader = pyarrow.parquet.ParquetFile(file, metadata=metadata, read_dictionary=paths)
+    rows = BYTES_AT_ONCE // NUMBER_WIDTH // max(len(paths), 1) + 1
+    for group in groups:
+        yield from reader.iter_batches(rows, [group], paths, use_threads=False)
+
+
+def _parts(batch: pa.RecordBatch) -> list[pa.RecordBatch]:
+    """The batch in flat columns, and in parts whose text is of a bounded length."""
+    table = pa.Table.from_batches([batch])
+    while any(pa.types.is_struct(kind) for kind in table.schema.types):
+        table = table.flatten()
+    columns = [_writable(column.combine_chunks()) for column in table.columns]
+    widths = list(map(_width, columns))
+    if max(widths, default=0) > csv.field_size_limit():
+        name = quoted(table.column_names[widths.index(max(widths))])
+        raise InputError(
+            f"a field of column {name} is over the limit of {csv.field_size_limit():,} characters"
+        )
+    return pa.table(columns, table.column_names).to_batches(BYTES_AT_ONCE // (sum(widths) + 1) + 1)
 
 
 def _writable(column: pa.Array) -> pa.Array:

@@ -80,6 +80,8 @@ def _as_csv(sheet: Any) -> bytes:
         characters += sum(map(len, cells)) + len(cells)
         while cells and not cells[-1]:
             cells.pop()
+        if len(cells) > 1 and cells[0].startswith("#"):  # Alone in its row, it would be a comment.
+            cells[0] = f'"{cells[0]}"'
         width = max(width, len(cells))
         if max(characters, width * len(lines)) > limits.DOCUMENT_BYTES or len(lines) == MOST_ROWS:
             raise InputError(_TOO_LARGE)

@@ -41,7 +41,9 @@ class Hosts:
 
 def with_host(item: str, first_host: str) -> str:
     host, _, path = item.rpartition(_SEPARATOR)
-    return path if _WHOLE_URL.match(path) else f"{host or first_host}{'' if path[0] == '/' else ':'}{path}"
+    return (
+        path if _WHOLE_URL.match(path) else f"{host or first_host}{'' if path.startswith('/') else ':'}{path}"
+    )
 
 
 @lru_cache(maxsize=4096)

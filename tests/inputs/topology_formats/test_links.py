@@ -77,7 +77,7 @@ def test_linked_letter_cases_are_two_nodes(read):
         ("source,target,loss\na,b,100\n", "line 2: loss"),
         ("source,target,target\na,b,c\n", "two columns"),
         ("source,tagret\np,q\n", "did you mean 'tagret'"),
-        ("p,q,x\nq,r,y\n", "no line is a header"),
+        ("p,q,k\nq,r,l\n", "no line is a header"),
         ("from,to\nto,c\n", "line 1: .*not a header"),
         (HEADER, "no nodes"),
     ],

@@ -16,6 +16,7 @@ from testbed.inputs.topology.builder import GraphBuilder
 from testbed.inputs.units import parse_number
 from topologies.graph import Backhaul, Link
 
+SAMPLE_ROWS = 50
 _NO_LINK = re.compile(r"(?i)0?([.,]0*(e[-+]0+)?)?|-1?|inf|nan")
 
 
@@ -61,40 +62,34 @@ def _is_names(row: list[str]) -> bool:
     )
 
 
-def _is_matrix(sample: Sample, is_named: bool) -> bool:
-    """It is square, as far as the sample goes, and no node is linked to itself."""
-    rows = list(_split(sample.rows[:201], sample))
-    if len(rows) < 2 or len(rows[0]) < 2:
-        return False
-    first, is_cut = rows[0], sample.is_cut or len(rows) < len(sample.rows)
-    if is_named != (
-        _is_names(first)
-        or (not is_cut and len(rows) == len(first) + 1 and first == list(map(str, range(len(first)))))
-    ):
-        return False
+def _entries(sample: Sample, is_named: bool) -> list[list[str]]:
+    """The first rows of entries, if they are a square as far as the sample goes, with no self-loops."""
+    rows = list(_split(sample.rows[:SAMPLE_ROWS], sample))
+    if len(rows) < 2:
+        return []
+    first, height = rows[0], len(sample.rows) - is_named
+    if is_named != (_is_names(first) or first == [str(number) for number in range(max(len(first), 4))]):
+        return []
     rows = rows[is_named:]
-    count = len(rows[0]) - (
-        is_named and (not first[0] or len(rows[0]) > len(first) or rows[0][0] == first[1])
-    )
-    if (
-        count < 2
-        or len(sample.rows) - is_named > count
-        or (not sample.is_cut and len(sample.rows) - is_named < count)
-    ):
-        return False
-    entries = [row[-count:] for row in rows]
-    if any(len(row) != len(rows[0]) for row in rows) or any(
-        map(_is_names, (["0", *row] for row in entries[:5]))
-    ):
-        return False
-    is_binary = all(entry in ("0", "1") for row in entries for entry in row)
-    return is_binary or all(_NO_LINK.fullmatch(row[number]) for number, row in enumerate(entries))
+    has_side = is_named and (not first[0] or len(rows[0]) > len(first) or rows[0][0] in first[1:2])
+    entries = [row[has_side:] for row in rows]
+    width = len(entries[0])
+    is_square = height == width or (sample.is_cut and height < width)
+    if width < 2 or not is_square or any(len(row) != width for row in entries):
+        return []
+    if any(_is_names(["0", *row]) for row in entries[:3]):
+        return []
+    is_binary = {entry for row in entries for entry in row} <= {"0", "1"}  # Then a self-loop is no doubt.
+    return entries if is_binary or all(_NO_LINK.fullmatch(row[n]) for n, row in enumerate(entries)) else []
 
 
 def _is_named_matrix(sample: Sample) -> bool:
-    """The same names must stand above and beside it, or else this is just a square table."""
-    rows = list(_split(sample.rows[:3], sample))
-    return _is_matrix(sample, True) and [row[0] for row in rows[1:]] in (rows[0][:2], rows[0][1:3])
+    """The same names must stand above and beside it, or it must be symmetric. Any table may be square."""
+    entries, rows = _entries(sample, True), list(_split(sample.rows[:3], sample))
+    if not entries or [row[0] for row in rows[1:]] in (rows[0][:2], rows[0][1:3]):
+        return bool(entries)
+    corner = [tuple(row[: len(entries)]) for row in entries]
+    return len(corner) > 3 and corner == list(zip(*corner, strict=True))
 
 
 FORMAT = Format(
@@ -103,7 +98,7 @@ FORMAT = Format(
     signs={
         Evidence.LINES: _is_named_matrix,
         # A small matrix also passes for a list of links, which is the less likely.
-        Evidence.VALUES: lambda sample: 2 * (_is_matrix(sample, False) or _is_matrix(sample, True)),
+        Evidence.VALUES: lambda sample: 2 * bool(_entries(sample, False) or _entries(sample, True)),
     },
     keys=("matrix", "adjacency"),
     doubt="it is read as an adjacency matrix, and not as a list of links or of requests: "

@@ -1,0 +1,127 @@
+import io
+import zipfile
+from datetime import datetime, timedelta, timezone
+
+import openpyxl
+import pyarrow as pa
+import pyarrow.parquet
+import pytest
+
+import cellcache
+from testbed.errors import InputError
+from testbed.inputs import limits
+from testbed.inputs.topology.read import read_topology
+
+START = datetime(2024, 2, 29, 23, 59, 59)
+TABLES = {
+    "topology.file": [["source", "target", "hops"], ["Zürich", "#2", 3], ["#2", 'a,"b"', None]],
+    "workload.demand": [["item", "station", "rate", "size"], [7, "Zürich", 1.125, 50], [8, "#2", 2.0, 70]],
+    "workload.trace": [
+        ["time", "client", "item"],
+        [START, "ann", 7],
+        [START + timedelta(seconds=1), "bob", 8],
+    ],
+    "workload.clients": [["client", "station"], ["ann", "#2"], ["bob", "Zürich"]],
+    "rewards.file": [["local", "station", "peer"], [9, "Zürich", 2.5], [8, "#2", 1.0], [7, 'a,"b"', 0.5]],
+}
+
+
+def parquet(columns, **options):
+    pyarrow.parquet.write_table(pa.table(columns), file := io.BytesIO(), **options)
+    return file.getvalue()
+
+
+def workbook(*sheets, change=lambda book: None):
+    book = openpyxl.Workbook()
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+    change(book)
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def as_csv(rows):
+    cells = [
+        ['"' + str("" if cell is None else cell).replace('"', '""') + '"' for cell in row] for row in rows
+    ]
+    return "\n".join(map(",".join, cells))
+
+
+def as_parquet(rows):
+    return parquet({name: list(values) for name, *values in zip(*rows, strict=True)})
+
+
+@pytest.mark.parametrize("write", [as_parquet, workbook])
+@pytest.mark.parametrize("left_out", [["workload.demand"], ["workload.trace", "workload.clients"]])
+def test_every_kind_of_table_reads_as_its_csv(saved, write, left_out):
+    def problem(write):
+        keys = {key: saved(write(rows), key) for key, rows in TABLES.items() if key not in left_out}
+        found = cellcache.load_problem(None, keys)
+        return (
+            found.stations,
+            found.items,
+            [a.tolist() for a in (found.rates, found.sizes, found.hops, found.rewards)],
+        )
+
+    assert problem(write) == problem(as_csv)
+
+
+def test_parquets_types(trace_of):
+    trace = trace_of(
+        parquet(
+            {
+                "time": [START.replace(tzinfo=timezone(timedelta(hours=hours))) for hours in (2, 1)],
+                "request": [{"uri": b"/a\xff", "tags": ["x"]}, {"uri": b"/b\nc", "tags": []}],
+                "client": pa.array(["ann", None]).dictionary_encode(),
+                "size": pa.array([5, 1e12], pa.float64()),
+                "wait": [timedelta(1), None],
+            },
+            row_group_size=1,
+        )
+    )
+    assert (trace.items, trace.sizes.tolist()) == (("/a\\xff", "/b c"), [5, 10**12])
+    assert (trace.times.tolist(), trace.owners) == ([0, 3600], ["ann", ""])
+    assert trace_of(parquet({"item": ["a b", "c"]})).items == ("a b", "c")
+
+
+def test_a_workbooks_rows_sheets_and_percentages(saved):
+    def in_percent(book):
+        book.worksheets[1]["C4"].number_format = "0.0%"
+
+    rows = [["Backhaul"], [], ["source", "target", "loss"], ["a", "b", 0.015]]
+    backhaul = read_topology(saved(workbook(rows, [["other"]], [], change=in_percent)))
+    assert backhaul.links[0].loss == 0.015 and "'Sheet1', is read, and not 'Sheet2'" in backhaul.notes[0]
+    with pytest.raises(InputError, match="line 5: loss"):
+        read_topology(saved(workbook([*rows, ["b", "c", "much"]])))
+
+
+def with_part(content, name, text):
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(file := io.BytesIO(), "w") as new:
+        for part in old.namelist():
+            new.writestr(part, text if part == name else old.read(part))
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: as_parquet(TABLES["workload.trace"])[:-9], "damaged or cut short"),
+        (lambda: parquet({"item": ["x" * 140_000]}), "column 'item' is over the limit"),
+        (lambda: parquet({"item": ["x" * 1000] * 300}), "expands more than"),
+        (lambda: parquet({"item": ["x" * 1000] * 300}, use_dictionary=False), "expands to"),
+        (lambda: workbook([["item"], *[["x" * 1000]] * 300]), "limit for a workbook"),
+        (lambda: workbook([]), "empty"),
+        (lambda: with_part(workbook([["a"]]), "xl/workbook.xml", "<a"), "damaged workbook"),
+        (
+            lambda: with_part(workbook([["a"]]), "xl/styles.xml", '<!DOCTYPE a [<!ENTITY b "c">]><a/>'),
+            "entities",
+        ),
+    ],
+)
+def test_damage_and_limits(trace_of, monkeypatch, make, cause):
+    monkeypatch.setattr(limits, "DOCUMENT_BYTES", 200_000)
+    monkeypatch.setattr(limits, "EXPANSION", 5)
+    with pytest.raises(InputError, match=cause):
+        trace_of(make())
