@@ -7,10 +7,11 @@ import json
 import pickle
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Awaitable, Iterator
 from pathlib import Path
 from typing import Any
 
+from testbed.cache.arrivals import Arrivals
 from testbed.cache.bodies import Stored
 from testbed.cache.chunks import HEADER, chunks_target
 from testbed.cache.journal import FILLING
@@ -29,6 +30,7 @@ _CLOSING_SECONDS = 2.0
 class Admin:
     def __init__(self, service: Service, listener: Listener) -> None:
         self._service, self._node, self._listener = service, service.node, listener
+        self._arrivals = Arrivals(service.node)
 
     async def __call__(self, request: Request) -> Response:
         command = getattr(self, "do_" + request.target[1:].decode("ascii", "replace"), None)
@@ -70,12 +72,15 @@ class Admin:
 
     async def do_fill(self, entries: list[list[int]]) -> None:
         """Fetch from the origin each [item], or [item, first chunk id, count]."""
-        remaining = iter(entries)
-        errors = await asyncio.gather(
-            *(self._fill(remaining) for _ in range(FILLS_AT_ONCE)), return_exceptions=True
-        )
-        for error in filter(None, errors):
-            raise error
+        await _in_parallel(self._fill_one(item, _ids(chunks)) for item, *chunks in entries)
+
+    async def do_fetch(self, entries: list[list[Any]]) -> None:
+        """As `fill`, with a source's address first in each entry. The copies wait for `keep`."""
+        await _in_parallel(self._arrivals.fetch(host, item, _ids(chunks)) for host, item, *chunks in entries)
+
+    async def do_keep(self, items: list[int]) -> None:
+        for item in items:
+            self._arrivals.keep(item)
 
     async def do_evict(self, items: list[int]) -> None:
         for item in items:
@@ -107,10 +112,6 @@ class Admin:
     async def do_rows(self) -> bytes:
         return self._node.journal.take_rows()
 
-    async def _fill(self, entries: Iterator[list[int]]) -> None:
-        for item, *chunks in entries:
-            await self._fill_one(item, range(chunks[0], sum(chunks)) if chunks else None)
-
     async def _fill_one(self, item: int, ids: range | None) -> None:
         node = self._node
         size = node.sizes[item] if ids is None else len(ids) * (HEADER.size + node.code(item).chunk_bytes)
@@ -130,3 +131,17 @@ class Admin:
             raise OSError(f"item {item} could not be fetched from the origin ({fetch.error})")
         if ids is not None:
             entry.digest = int(fetch.header(b"X-Digest"))
+
+
+def _ids(chunks: list[int]) -> range | None:
+    return range(chunks[0], sum(chunks)) if chunks else None
+
+
+async def _in_parallel(fetches: Iterator[Awaitable[None]]) -> None:
+    async def work() -> None:
+        for fetch in fetches:
+            await fetch
+
+    errors = await asyncio.gather(*(work() for _ in range(FILLS_AT_ONCE)), return_exceptions=True)
+    for error in filter(None, errors):
+        raise error

@@ -18,7 +18,8 @@ class Kind(IntEnum):
     FILL_SHARE = 5
 
 
-UNNUMBERED, FILLING = -1, -2  # in place of a request's number
+UNNUMBERED, FILLING, MOVING = -1, -2, -3  # in place of a request's number; a schedule's fills are moves
+FILLS = (FILLING, MOVING)
 SELF = 0  # in place of a peer's address
 
 # arrival (ns), payload bytes, request, item, peer address, kind

@@ -11,7 +11,7 @@ from functools import partial
 from testbed.cache.bodies import Body, Generated, Literal
 from testbed.cache.chunks import held_frames
 from testbed.cache.incoming import Incoming
-from testbed.cache.journal import FILLING, Kind
+from testbed.cache.journal import FILLS, Kind
 from testbed.cache.messages import TEXT, Answer, Request, Response, plain
 from testbed.cache.node import Node
 from testbed.cache.orders import Orders
@@ -66,7 +66,7 @@ class Service:
             headers += b"Content-Range: bytes */%d\r\n" % size
         if start == stop or request.method == b"HEAD":
             return Response(status, headers, Generated(item, size), start, stop)
-        kind = Kind.FILL if number == FILLING else Kind.RELAY if body is None else Kind.ITEM
+        kind = Kind.FILL if number in FILLS else Kind.RELAY if body is None else Kind.ITEM
         if self.online is not None:
             for evicted in self.online.request(item, node.true_sizes[item]):
                 node.store.drop(evicted)
@@ -107,7 +107,7 @@ class Service:
         if status := failed_precondition(request.headers, None):
             return Response(status, b"", _NOTHING, 0, 0)
         frames, digest = held
-        kind = Kind.FILL_SHARE if number == FILLING else Kind.EXTRA if asked[3] else Kind.SHARE
+        kind = Kind.FILL_SHARE if number in FILLS else Kind.EXTRA if asked[3] else Kind.SHARE
         on_sent = None if request.method == b"HEAD" else partial(log, kind)
         return Response(200, _BINARY + b"X-Digest: %d\r\n" % digest, Literal(frames), 0, len(frames), on_sent)
 

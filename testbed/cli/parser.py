@@ -62,6 +62,14 @@ def _schemes_help() -> str:
         "online strategies, which decide who serves and who keeps a copy": strategies
         | {"STRATEGY+POLICY": "the two combined, as in lcd+sieve; a strategy alone uses lru"},
         "placement schemes": placements,
+        "placements for the requests as they come, or came": {
+            "periodic+SCHEME": "places again every periodic.every, and pays for its moves"
+        }
+        | {
+            name: each.summary
+            for name, each in built_in().items()
+            if name not in placements | strategies | policies
+        },
         "your own schemes": own
         | {"MODULE:NAME": "a function that places, or a subclass of Policy or Strategy"},
     }

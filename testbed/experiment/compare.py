@@ -20,6 +20,7 @@ from testbed.results.request_totals import RequestTotals
 from testbed.scenario.build import build_instance
 from testbed.schemes.registry import find_scheme
 from testbed.schemes.scheme import Scheme
+from testbed.simulation.moves import planned_moves
 from testbed.simulation.predict import load_kernels, predict
 
 
@@ -89,4 +90,4 @@ def _simulate(instance: Instance, progress: Progress, scheme: Scheme) -> Outcome
     predicted = predict(instance, plan)
     seconds = time.perf_counter() - start
     progress.say(f"{plan.name}: simulated {len(instance.workload.requests):,} requests")
-    return Outcome(plan, predicted, seconds)
+    return Outcome(plan, predicted, seconds, moves=planned_moves(plan))

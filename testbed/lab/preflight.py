@@ -26,6 +26,7 @@ from testbed.model.instance import Instance
 from testbed.model.progress import Progress
 from testbed.scenario.stations import placed
 from testbed.schemes.online import OnlineScheme
+from testbed.schemes.periodic.scheme import ScheduleScheme
 from testbed.schemes.scheme import Scheme
 from testbed.simulation.predict import predict
 
@@ -87,7 +88,8 @@ def _overloads(instance: Instance, due: Floats, schemes: Sequence[Scheme]) -> It
     if overload := unavoidable_overload(instance, due, fixed=False):
         yield overload
         return
-    if len(online) < len(schemes) and not any(event.scheme for event in events):
+    fixed = [each for each in schemes if not isinstance(each, OnlineScheme | ScheduleScheme)]
+    if fixed and not any(event.scheme for event in events):
         yield unavoidable_overload(instance, due, fixed=True)
     undisturbed = instance.workload.requests.take(slice(min((event.at for event in events), default=None)))
     for scheme in online:

@@ -75,7 +75,10 @@ class SchemeRunner:
         `fresh` means that the requests are the workload's first, and that online caches are just warmed up.
         Without it the requests are not paced, and the sources of an online plan are not checked.
         """
-        if self.has_other_traffic:
+        if fresh and (plan := self.deployment.plan) and self.deployment.change_due(0):
+            self.deployment.change_to(plan)  # An earlier replay left the schedule in a later period.
+            self.meter.read()
+        elif self.has_other_traffic:
             self.meter.read()
         replay = MeasuredReplay(self.lab, self.deployment, self.meter, self.injector, requests, fresh)
         return replay.run(events, self._fill_byte_hops, self._details)

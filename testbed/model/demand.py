@@ -44,3 +44,4 @@ class Workload:
     skipped: dict[str, int] = field(default_factory=dict)  # input lines left out, by reason
     # True for a trace without `train`. The solvers then know the very requests that are measured.
     rates_count_measured_requests: bool = False
+    training: Requests | None = None  # the part of a trace that `train` names; the warm-up is its end

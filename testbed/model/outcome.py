@@ -72,12 +72,14 @@ class Measurement:
     # Plain JSON, copied into the scheme's result: "rules", "coding", "events", "pacing".
     details: dict[str, Any] = field(default_factory=dict)
     detours: Floats | float = 0.0  # byte-hops that paths round dead links added to each row of `delivered`
-    moved_byte_hops: float = 0.0  # payload that events moved into caches; part of the counters
+    moved_byte_hops: float = 0.0  # payload that events and schedules moved into caches; part of the counters
     stranded: int = 0  # failed requests that had no path, and so contradict nothing
     # Each station's radio link: `link` is the station's number, and forward is from the user to the switch.
     radio_links: list[LinkLedger] = field(default_factory=list)
     # The part of each latency that shaped links account for. None: no link is shaped, or the machine lagged.
     link_seconds: Floats | None = None
+    moves: Transfers | None = None  # a schedule's, from the servers' logs
+    move_detours: Floats | float = 0.0  # as `detours`, for each row of `moves`
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,3 +88,4 @@ class Outcome:
     predicted: Transfers
     replay_seconds: float
     measurement: Measurement | None = None  # None when simulated
+    moves: Transfers | None = None  # those that a schedule plans; they are in no row of `predicted`

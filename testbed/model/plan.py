@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from testbed.model.arrays import Indices
+import numpy as np
+
+from testbed.model.arrays import Indices, Ints
 from testbed.model.demand import Requests
+from testbed.model.moves import Change
 from testbed.model.placement import Placement
 from testbed.model.policy import Policy
 from testbed.model.recipe import Recipe
@@ -20,6 +25,36 @@ class StaticPlan:
     placement: Placement  # every part is a whole number of chunks
     chunks: int = 1  # an item's chunks; 1 when only whole items are stored
     unrounded_byte_hops: float | None = None  # of the fractional placement that was rounded into chunks
+    in_hindsight: bool = False  # it was solved for the measured requests, as the yardstick of regret
+
+
+@dataclass(frozen=True, eq=False)
+class SchedulePlan:
+    """A placement for each period, kept as its difference from the last one or from empty caches."""
+
+    name: str
+    changes: list[Change]
+    shape: tuple[int, ...]  # K and N
+    chunks: int
+    seconds: float = 0.0  # that choosing the placements took
+
+    def periods(self) -> Iterator[tuple[Change, Ints]]:
+        """Each change, and the K x N chunks that are held after it. The one array is updated in place."""
+        held = np.zeros(self.shape, np.int64)
+        for change in self.changes:
+            held[change.caches, change.items] = change.counts
+            yield change, held
+
+    def change_at(self, request: int) -> Change:
+        """The one that began this request's period."""
+        return self.changes[bisect_right(self.changes, request, key=lambda change: change.at) - 1]
+
+    def placement_at(self, request: int) -> StaticPlan:
+        """What is in force for this request, as a plan of its own. It has no demand to be priced at."""
+        last = self.change_at(request)
+        change, held = next(period for period in self.periods() if period[0] is last)
+        placement = Placement(self.name, held / self.chunks, np.nan, collaborative=change.collaborative)
+        return StaticPlan(self.name, placement, self.chunks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,4 +89,4 @@ class StrategyPlan:
         return self.eviction, self.strategy
 
 
-Plan = StaticPlan | OnlinePlan | StrategyPlan
+Plan = StaticPlan | SchedulePlan | OnlinePlan | StrategyPlan

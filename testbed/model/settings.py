@@ -48,6 +48,7 @@ Kind = Literal[
     "bandwidth",  # bit/s; the unit must be written
     "delay",  # seconds; the unit must be written
     "duration",  # seconds
+    "period",  # a count of requests or, with a unit, a duration, which is kept as a text
     "switch",  # true or false
     "name",  # any text, or one of the key's choices
     "path",
@@ -315,6 +316,19 @@ class SolverSettings:
 
 
 @dataclass(frozen=True)
+class PeriodicSettings:
+    every: int | str | None = key(
+        None, "period", "A count of requests, or a duration, between placements", unset="a tenth"
+    )
+    half_life: float | None = key(
+        None, "number", "The periods in which remembered demand halves", 0.01, 10**9, unset="tuned"
+    )
+    move_weight: float = key(
+        2.0, "number", "How often a move must pay for itself on the remembered demand", 0, 10**6
+    )
+
+
+@dataclass(frozen=True)
 class CodingSettings:
     code: str = key("raptorq", "name", "The erasure code", choices=("raptorq", "rlnc"))
     chunks: int = key(32, "count", "How many chunks an item is cut into", 2, 128)
@@ -374,6 +388,7 @@ class Scenario:
     energy: EnergySettings = field(default_factory=EnergySettings)
     rewards: RewardSettings = field(default_factory=RewardSettings)
     solver: SolverSettings = field(default_factory=SolverSettings)
+    periodic: PeriodicSettings = field(default_factory=PeriodicSettings)
     coding: CodingSettings = field(default_factory=CodingSettings)
     emulation: EmulationSettings = field(default_factory=EmulationSettings)
     events: tuple[Event, ...] = ()

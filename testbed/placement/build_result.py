@@ -28,6 +28,8 @@ def build_result(search: Search, with_ratio: bool, interrupted: bool) -> Placeme
     cost, scale = placement.byte_hops, objective.empty_cost
     if search.full_reward is not None and placement.reward is not None:
         cost, scale = search.full_reward - placement.reward, scale + abs(search.full_reward)
+    if search.restart:
+        cost += float((search.restart.fees * stored).sum())
     stopped = interrupted or (search.seconds_left <= 0 and not search.promises_gap)
     if not interrupted and max(abs(cost - search.best.cost), search.bound - cost) > AGREEMENT * scale:
         raise RuntimeError(f"{search.scheme} claims {search.bound} <= {search.best.cost}, but costs {cost}")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,9 +29,11 @@ class Objective:
     origin: Floats  # K: what each station pays at the origin
     sizes: Ints
     capacities: Ints
+    fees: Floats | None = None  # N x K: what storing a whole copy adds to the cost, such as its move
 
     @classmethod
-    def of(cls, problem: Problem) -> Objective:
+    def of(cls, problem: Problem, fees: Floats | None = None) -> Objective:
+        """`fees` are K x N, as the problem's arrays are."""
         demand = problem.rates * problem.sizes if problem.rewards is None else problem.rates
         origin = np.array(problem.costs[:, -1], dtype=np.float64)
         return cls(
@@ -40,7 +42,16 @@ class Objective:
             origin,
             np.array(problem.sizes, dtype=np.int64),
             np.array(problem.capacities, dtype=np.int64),
+            None if fees is None else np.ascontiguousarray(fees.T),
         )
+
+    def of_items(self, items: Ints) -> Objective:
+        fees = None if self.fees is None else self.fees[items]
+        return replace(self, demand=self.demand[items], sizes=self.sizes[items], fees=fees)
+
+    def fees_of(self, rows: slice) -> Floats:
+        """For a kernel, which takes an array with no rows where there are no fees."""
+        return np.empty((0, len(self.origin))) if self.fees is None else self.fees[rows]
 
     @cached_property
     def costs_from(self) -> Floats:
@@ -71,7 +82,7 @@ class Objective:
             _item_costs(self.demand[rows], self.costs_from, self.origin, self.order, stored, totals[rows])
 
         self.for_item_slices(work, speedup=10)
-        return totals
+        return totals if self.fees is None else totals + np.einsum("jk,jk->j", self.fees, parts)
 
     def cost(self, parts: Floats | Held) -> float:
         return float(self.item_costs(parts).sum())

@@ -14,6 +14,7 @@ from testbed.model.problem import Problem
 from testbed.model.progress import Progress
 from testbed.model.settings import SolverSettings
 from testbed.placement.objective import Held, Objective
+from testbed.placement.restart import RESTART_GAP, Restart
 
 OPTIMAL_GAP = 1e-9  # the relative gap that counts as a proof, in floating point
 
@@ -30,10 +31,18 @@ class Incumbent(NamedTuple):
 class Search:
     """Solvers record their progress here, so a time limit or Ctrl-C still leaves an answer and a bound."""
 
-    def __init__(self, problem: Problem, scheme: str, settings: SolverSettings, progress: Progress) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        scheme: str,
+        settings: SolverSettings,
+        progress: Progress,
+        restart: Restart | None = None,
+    ) -> None:
         self.started = time.monotonic()
         self.problem, self.scheme, self.settings, self.progress = problem, scheme, settings, progress
-        self.objective = Objective.of(problem)
+        self.objective = Objective.of(problem, restart.fees if restart else None)
+        self.restart = restart
         self.best = Incumbent(np.zeros(self.objective.demand.shape, bool), self.objective.empty_cost)
         self.bound = 0.0
         self.prices: Floats | None = None
@@ -51,6 +60,7 @@ class Search:
 
     def set_gap_target(self, default: float) -> None:
         """Stop at the relative gap that the settings ask for, or else at `default`."""
+        default = max(default, RESTART_GAP) if self.restart else default
         gap = default if self.settings.gap is None else self.settings.gap
         self._target_gap = lambda: gap * self._gap_reference()
 
@@ -95,6 +105,12 @@ class Search:
             self.best = Incumbent(parts.copy(), cost)
             self._show_progress()
         return cost
+
+    def offer_start(self, fractional: bool = False) -> None:
+        """Begin with what the caches hold already, if they hold anything."""
+        if self.restart:
+            parts = np.ascontiguousarray(self.restart.stored.T)
+            self.offer(parts if fractional else parts == 1)
 
     def raise_bound(self, bound: float, prices: Floats | None = None) -> None:
         """Keep a proven lower bound if it is the highest so far, and `prices` as the shadow prices."""

@@ -14,6 +14,7 @@ from testbed.model.placement import Placement
 from testbed.model.problem import Problem
 from testbed.model.progress import Progress
 from testbed.model.settings import SolverSettings
+from testbed.placement.restart import Restart
 from testbed.placement.verify import priced
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ def run_solver(
     *,
     collaborative: bool,
     with_ratio: bool,
+    restart: Restart | None = None,
 ) -> Placement:
     """`function` is the solver's "module:function". `with_ratio` adds the proven share of the best saving."""
     if not (problem.costs[:, -1] * problem.rates.any(axis=1)).any():
@@ -47,7 +49,7 @@ def run_solver(
     from testbed.placement.build_result import build_result
     from testbed.placement.search import OutOfTime, Search
 
-    search = Search(problem, scheme, settings, progress)
+    search = Search(problem, scheme, settings, progress, restart)
     try:
         solver(search)
     except OutOfTime:

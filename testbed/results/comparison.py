@@ -42,7 +42,9 @@ def all_comparable(schemes: Mapping[str, SchemeResult]) -> bool:
 
 def add_savings(result: RunResult, lru_name: str = DEFAULT_BASELINE) -> None:
     schemes = result["schemes"]
+    hindsight = next((scheme for scheme in schemes.values() if scheme["in_hindsight"]), None)
     for scheme in schemes.values():
+        scheme["regret"] = _regret(scheme, hindsight, "delivered" if result["emulated"] else "predicted")
         scheme["saving"] = _saving(scheme, schemes.get(lru_name))
         scheme["baseline_saving"] = _saving(scheme, schemes.get(result["baseline"]))
     if not all_comparable(schemes) and UNLIKE_WARNING not in result["warnings"]:
@@ -53,7 +55,7 @@ def leaders(result: RunResult) -> list[str]:
     """The scheme that used the least energy, then those within noise of it. Empty if none can be named."""
     if not all_comparable(result["schemes"]):
         return []
-    valid = {name: scheme for name, scheme in result["schemes"].items() if scheme["valid"]}
+    valid = _contenders(result)
     ranked = sorted(valid, key=lambda name: valid[name]["energy_j"])
     return [
         name
@@ -65,10 +67,23 @@ def leaders(result: RunResult) -> list[str]:
 
 def reward_leaders(result: RunResult) -> list[str]:
     """The scheme that earned the most, then those within 1% of it. Empty without rewards."""
-    schemes = result["schemes"].items()
-    rewards = {name: each["reward"] for name, each in schemes if each["valid"] and each["reward"] is not None}
+    schemes = _contenders(result).items()
+    rewards = {name: each["reward"] for name, each in schemes if each["reward"] is not None}
     ranked = sorted(rewards, key=lambda name: -rewards[name])
     return [name for name in ranked if rewards[name] >= (1 - LEAST_LEAD) * rewards[ranked[0]]]
+
+
+def _contenders(result: RunResult) -> dict[str, SchemeResult]:
+    """A placement that was chosen in hindsight is a yardstick, and cannot win."""
+    return {
+        name: each for name, each in result["schemes"].items() if each["valid"] and not each["in_hindsight"]
+    }
+
+
+def _regret(scheme: SchemeResult, hindsight: SchemeResult | None, ledger: str) -> float | None:
+    if hindsight is None or not comparable(scheme, hindsight):
+        return None
+    return scheme["byte_hops"][ledger] - hindsight["byte_hops"][ledger]
 
 
 def _saving(scheme: SchemeResult, baseline: SchemeResult | None) -> Saving | None:
@@ -84,12 +99,16 @@ def _saving(scheme: SchemeResult, baseline: SchemeResult | None) -> Saving | Non
 def _noise(result: RunResult, one: SchemeResult, other: SchemeResult) -> float:
     """The joules by which two schemes may differ through the luck of the requests, and still tie.
 
-    Luck is judged by batch means: a paired 95% interval over the windows of the two timelines.
+    Luck is judged by batch means: a paired 95% interval over the windows of the two timelines. Moves are
+    left out: they fall into a few windows by design, and would pass for luck.
     """
     least = LEAST_LEAD * one["energy_j"]
     if not (one["timeline"] and other["timeline"]) or len(one["timeline"]["byte_hops"]) < 2:
         return least
-    ours, theirs = (np.array(each["byte_hops"], float) for each in (one["timeline"], other["timeline"]))
+    ours, theirs = (
+        np.array(each["byte_hops"], float) - each["moved_byte_hops"]
+        for each in (one["timeline"], other["timeline"])
+    )
     constants = EnergySettings(hop=result["energy"]["hop"])
     luck = backhaul_joules(constants, len(ours) * half_width((ours - theirs).tolist()))
     return max(luck, least)

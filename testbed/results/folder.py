@@ -11,7 +11,7 @@ from pathlib import Path
 from testbed.errors import InputError
 from testbed.formatting import printable
 from testbed.model.instance import Instance
-from testbed.model.plan import StaticPlan
+from testbed.model.plan import SchedulePlan, StaticPlan
 from testbed.output import give_to_caller, make_folder, write_text
 from testbed.results import tables
 from testbed.results.files import write_csv, write_json
@@ -49,6 +49,9 @@ class ResultsFolder:
         if isinstance(outcome.plan, StaticPlan):
             document = placement_document(outcome.plan.placement, instance.problem, instance.scenario.energy)
             write_json(self.path / scheme["files"]["placement"], document)
+        if isinstance(outcome.plan, SchedulePlan):
+            rows = tables.schedule_rows(instance, outcome.plan)
+            write_csv(self.path / scheme["files"]["schedule"], tables.SCHEDULE_COLUMNS, rows)
         self._link_rows += tables.link_rows(instance, outcome, scheme)
         write_csv(self.path / "links.csv", tables.LINK_COLUMNS, self._link_rows)
         if outcome.measurement is not None:

@@ -35,6 +35,8 @@ METRICS = {
     "baseline_backhaul_saving": ("baseline_saving", "backhaul"),
     "latency_p50_set_by_links": ("latency", "p50_set_by_links"),
     "latency_p99_set_by_links": ("latency", "p99_set_by_links"),
+    "moved_byte_hops": ("byte_hops", "moved"),
+    "regret": ("regret",),
 }
 NAMED_QUANTILES = {"p50": 0.5, "p99": 0.99}
 # A failed request cannot flatter these, so they compare even between schemes that failed different ones.

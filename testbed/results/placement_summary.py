@@ -1,4 +1,4 @@
-"""What result.json says of a placement: its proof, its shadow prices, and what each station stores."""
+"""What result.json says of a placement or a schedule: its proof or its moves, and what each cache stores."""
 
 from __future__ import annotations
 
@@ -6,10 +6,10 @@ import numpy as np
 
 from testbed.model.instance import Instance
 from testbed.model.placement import Placement
-from testbed.model.plan import StaticPlan
+from testbed.model.plan import SchedulePlan, StaticPlan
 from testbed.results.energy import backhaul_joules
 from testbed.results.files import Document, plain
-from testbed.results.schema import PlacementResult, Prices, Rounding
+from testbed.results.schema import PlacementResult, Prices, Rounding, ScheduleResult
 
 TOP_ITEMS = 3
 
@@ -34,6 +34,22 @@ def describe_placement(instance: Instance, plan: StaticPlan) -> PlacementResult:
         "rounding": rounding,
         "prices": _describe_prices(instance, placement),
         "stores": _describe_stores(instance, placement),
+    }
+
+
+def describe_schedule(instance: Instance, plan: SchedulePlan) -> ScheduleResult:
+    """A prompt's replay may end before the schedule does."""
+    hops, last = instance.network.hops, len(instance.workload.requests) - 1
+    changes = [change for change in plan.changes if change.at <= last]
+    return {
+        "seconds": float(plan.seconds),
+        "first_request": [change.at for change in changes],
+        "copies": [int(np.count_nonzero(change.fetched)) for change in changes],
+        "moved_bytes": [plain(change.fetched.sum()) for change in changes],
+        "moved_byte_hops": [
+            plain(np.sum(change.fetched * hops[change.caches, change.sources])) for change in changes
+        ],
+        "stores": _describe_stores(instance, plan.placement_at(last).placement),
     }
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from testbed import __version__
 from testbed.formatting import file_stem
 from testbed.model.instance import Instance
-from testbed.model.plan import StaticPlan
+from testbed.model.plan import SchedulePlan, StaticPlan
 from testbed.results.comparison import DEFAULT_BASELINE, add_savings
 from testbed.results.files import FORMAT
 from testbed.results.request_totals import RequestTotals
@@ -72,6 +72,8 @@ def add_scheme(result: RunResult, totals: RequestTotals, lru: str = DEFAULT_BASE
     scheme["files"] = {"requests": f"requests/{stems[-1]}.csv"}
     if isinstance(plan, StaticPlan):
         scheme["files"]["placement"] = f"placements/{stems[-1]}.json"
+    if isinstance(plan, SchedulePlan):
+        scheme["files"]["schedule"] = f"schedules/{stems[-1]}.csv"
     result["valid"] = result["valid"] and scheme["valid"]
     add_savings(result, lru)
 

@@ -58,6 +58,21 @@ class RequestTotals:
         hops = self.instance.network.hops[rows.targets, rows.sources]
         return self._by_request(rows, rows.sizes * hops + detours)
 
+    @cached_property
+    def moves(self) -> Transfers | None:
+        """A schedule's moves belong to no request, so they are in none of the arrays."""
+        return self.outcome.moves if self.outcome.measurement is None else self.outcome.measurement.moves
+
+    def moved_byte_hops(self, edges: Ints) -> Floats:
+        """What the moves cost from each of these requests until the next."""
+        if (moves := self.moves) is None:
+            return np.zeros(len(edges))
+        measurement = self.outcome.measurement
+        costs = moves.sizes * self.instance.network.hops[moves.targets, moves.sources]
+        costs += 0.0 if measurement is None else measurement.move_detours
+        stretches = np.searchsorted(edges, moves.requests, side="right") - 1
+        return np.bincount(stretches, costs, len(edges)).astype(np.float64)
+
     def reward(self) -> float | None:
         """Each request earns its sources' rewards, in proportion to their bytes. A failed one earns none."""
         rewards, rows = self.instance.problem.rewards, self.transfers

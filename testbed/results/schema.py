@@ -30,6 +30,7 @@ class Timeline(TypedDict):
     byte_hit_ratio: list[float]
     mean_hops: list[float | None]
     byte_hops: list[float]
+    moved_byte_hops: list[float]  # a part of byte_hops
 
 
 class Rounding(TypedDict):
@@ -53,6 +54,17 @@ class PlacementResult(TypedDict):
     rounding: Rounding | None
     prices: Prices | None
     stores: list[dict[str, Any]]
+
+
+class ScheduleResult(TypedDict):
+    """The lists are parallel, with an entry for each period. They hold what is planned."""
+
+    seconds: float
+    first_request: list[int]
+    copies: list[int]
+    moved_bytes: list[float]
+    moved_byte_hops: list[float]
+    stores: list[dict[str, Any]]  # in the last period
 
 
 class _OnlySometimes(TypedDict, total=False):
@@ -88,6 +100,9 @@ class SchemeResult(_OnlySometimes):
     traffic: list[list[Any]]
     link_bytes: list[list[float]]
     timeline: Timeline | None
+    schedule: ScheduleResult | None
+    in_hindsight: bool
+    regret: float | None
 
 
 class NetworkResult(TypedDict):

@@ -40,10 +40,18 @@ def reading_stored(source: Path | None) -> Iterator[None]:
 
 def upgraded(document: Mapping[str, Any]) -> RunResult:
     """A result with every key of this release. What an older one neither has nor implies is None."""
-    if "without_users" in document["network"]:
+    if "without_users" in document["network"] and all(
+        "regret" in each for each in document["schemes"].values()
+    ):
         return cast(RunResult, document)
     result: Any = copy.deepcopy(dict(document))
-    result["network"]["without_users"] = []
+    result["network"].setdefault("without_users", [])
+    for scheme in result["schemes"].values():
+        scheme |= {"schedule": None, "in_hindsight": False, "regret": None}
+        scheme["byte_hops"]["moved"] = 0
+        scheme["energy"].setdefault("moved_j", 0.0)
+        if timeline := scheme.get("timeline"):
+            timeline["moved_byte_hops"] = [0] * len(timeline["byte_hops"])
     if "baseline" not in result:
         _upgrade_first_release(result)
     return cast(RunResult, result)

@@ -10,10 +10,10 @@ import numpy as np
 from testbed.model.arrays import Floats
 from testbed.model.instance import Instance
 from testbed.model.outcome import Measurement, Outcome, Transfers
-from testbed.model.plan import StaticPlan
+from testbed.model.plan import SchedulePlan, StaticPlan
 from testbed.results.energy import backhaul_joules, radio_joules
 from testbed.results.files import Document, plain
-from testbed.results.placement_summary import describe_placement
+from testbed.results.placement_summary import describe_placement, describe_schedule
 from testbed.results.request_totals import RequestTotals
 from testbed.results.schema import Latency, SchemeResult
 from testbed.results.timeline import describe_timeline
@@ -30,15 +30,17 @@ def describe_outcome(instance: Instance, outcome: Outcome) -> Document:
 def describe_totals(totals: RequestTotals) -> SchemeResult:
     instance, outcome, plan = totals.instance, totals.outcome, totals.outcome.plan
     network, measurement, constants = instance.network, outcome.measurement, instance.scenario.energy
-    traffic = _traffic(instance, totals.transfers)
+    traffic = _traffic(instance, totals.transfers) + _traffic(instance, totals.moves)
+    planned_moves = _traffic(instance, outcome.moves)
     delivered = predicted = _byte_hops(instance, traffic)
     if measurement is not None:
-        delivered += plain(float(np.sum(measurement.detours)))
-        predicted = _byte_hops(instance, _traffic(instance, outcome.predicted))
+        delivered += plain(float(np.sum(measurement.detours) + np.sum(measurement.move_detours)))
+        predicted = _byte_hops(instance, _traffic(instance, outcome.predicted) + planned_moves)
     loads, served = network.link_loads(traffic), _served(totals)
     shares = served.sum(axis=0) / max(served.sum(), 1e-300)
     requests, requested = len(totals.sizes), totals.sizes.sum(dtype=np.float64)
     radio, backhaul = radio_joules(constants, requested), backhaul_joules(constants, predicted)
+    moved = _byte_hops(instance, planned_moves)
     scheme: SchemeResult = {
         "valid": True,
         "requests": requests,
@@ -50,13 +52,14 @@ def describe_totals(totals: RequestTotals) -> SchemeResult:
         "byte_hit_ratio": _ratio(totals.hit_bytes.sum(), requested),
         "mean_hops": _ratio(delivered, served.sum()),
         "reward": totals.reward(),
-        "byte_hops": {"predicted": predicted, "delivered": None, "wire": None},
+        "byte_hops": {"predicted": predicted, "delivered": None, "wire": None, "moved": moved},
         "shares": dict(zip(("local", "peer", "origin"), shares.tolist(), strict=True)),
         "energy": {
             "radio_j": radio,
             "backhaul_j": backhaul,
             "origin_link_j": backhaul_joules(constants, loads[-1].sum() * network.uplink.hops),
             "predicted_j": radio + backhaul,
+            "moved_j": backhaul_joules(constants, moved),
         },
         "saving": None,
         "baseline_saving": None,
@@ -71,20 +74,26 @@ def describe_totals(totals: RequestTotals) -> SchemeResult:
         ],
         "link_bytes": [[plain(size) for size in row] for row in loads],
         "timeline": describe_timeline(totals),
+        "schedule": describe_schedule(instance, plan) if isinstance(plan, SchedulePlan) else None,
+        "in_hindsight": isinstance(plan, StaticPlan) and plan.in_hindsight,
+        "regret": None,
     }
     if measurement is not None:
-        _add_measurement(scheme, instance, measurement, delivered)
+        for_requests = delivered - float(totals.moved_byte_hops(np.zeros(1, np.int64))[0])
+        _add_measurement(scheme, instance, measurement, delivered, for_requests)
     return scheme
 
 
 def _add_measurement(
-    scheme: SchemeResult, instance: Instance, measurement: Measurement, delivered: float
+    scheme: SchemeResult, instance: Instance, measurement: Measurement, delivered: float, for_requests: float
 ) -> None:
     """Puts the figures of the port counters in place of the model's."""
     constants = instance.scenario.energy
     radio = radio_joules(constants, measurement.radio_wire_bytes)
     backhaul = backhaul_joules(constants, measurement.wire_byte_hops)
-    payload = radio_joules(constants, measurement.radio_payload_bytes) + backhaul_joules(constants, delivered)
+    payload = radio_joules(constants, measurement.radio_payload_bytes) + backhaul_joules(
+        constants, for_requests
+    )
     coding = backhaul_joules(constants, measurement.coding_byte_hops)
     moved = backhaul_joules(constants, measurement.moved_byte_hops)
     loads = np.zeros((len(instance.network.links), 2))
@@ -162,8 +171,10 @@ def _served(totals: RequestTotals) -> Floats:
     return np.maximum(np.column_stack(sums), 0.0)
 
 
-def _traffic(instance: Instance, transfers: Transfers) -> Floats:
+def _traffic(instance: Instance, transfers: Transfers | None) -> Floats:
     """Summed in whole chunk-bytes, so that the order of the rows cannot change the last digit."""
+    if transfers is None:
+        return np.zeros(instance.network.hops.shape)
     chunks = instance.scenario.coding.chunks
     exact = Transfers(
         transfers.requests, transfers.sources, transfers.targets, np.rint(transfers.sizes * chunks)

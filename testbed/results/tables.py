@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from testbed.model.instance import Instance
 from testbed.model.outcome import Outcome
+from testbed.model.plan import SchedulePlan
 from testbed.results.files import plain
 from testbed.results.metrics import METRICS, scheme_metrics
 from testbed.results.request_totals import RequestTotals
@@ -30,6 +31,7 @@ LEDGER = (
 SUMMARY_COLUMNS = ("scheme", "valid", *METRICS)
 TIMELINE_COLUMNS = ("scheme", *Timeline.__annotations__)
 LINK_COLUMNS = ("scheme", "source", "target", "hops", "predicted_bytes", *LEDGER)
+SCHEDULE_COLUMNS = ("request", "station", "item", "part", "peer", "moved_bytes", "moved_byte_hops")
 RADIO_COLUMNS = ("scheme", "station", "direction", *LEDGER)
 
 
@@ -59,7 +61,8 @@ def link_rows(instance: Instance, outcome: Outcome, scheme: SchemeResult) -> Row
     network, measurement = instance.network, outcome.measurement
     predicted, ledgers = scheme["link_bytes"], {}
     if measurement is not None:
-        predicted = network.link_loads(outcome.predicted.traffic(len(network.stations))).tolist()
+        planned = (rows.traffic(len(network.stations)) for rows in (outcome.predicted, outcome.moves) if rows)
+        predicted = network.link_loads(np.sum(list(planned), axis=0)).tolist()
         ledgers = {(ledger.link, ledger.forward): ledger for ledger in measurement.links}
     rows = []
     for (number, link), way in itertools.product(enumerate(network.links), (0, 1)):
@@ -67,6 +70,17 @@ def link_rows(instance: Instance, outcome: Outcome, scheme: SchemeResult) -> Row
         counters = [getattr(ledgers.get((number, way == 0)), field, None) for field in LEDGER]
         rows.append([outcome.plan.name, *ends, link.hops, plain(predicted[number][way]), *counters])
     return rows
+
+
+def schedule_rows(instance: Instance, plan: SchedulePlan) -> Iterator[list[Any]]:
+    """A row for each cell of the placement that changes. Only a peer is named as a source."""
+    stations, items, hops = instance.network.stations, instance.workload.items, instance.network.hops
+    for change in plan.changes:
+        columns = (change.caches, change.items, change.counts, change.sources, change.fetched)
+        for cache, item, count, source, size in zip(*(each.tolist() for each in columns), strict=True):
+            peer = stations[source] if size and source < len(stations) else None
+            figures = plain(size), plain(size * hops[cache, source])
+            yield [change.at, stations[cache], items[item], plain(count / plan.chunks), peer, *figures]
 
 
 def radio_rows(instance: Instance, outcome: Outcome) -> Rows:

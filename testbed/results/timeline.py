@@ -27,7 +27,8 @@ def describe_timeline(totals: RequestTotals) -> Timeline | None:
     def summed(values: NDArray) -> Floats:
         return np.add.reduceat(values, edges[:-1], dtype=np.float64)
 
-    byte_hops = summed(totals.byte_hops)
+    moved = totals.moved_byte_hops(edges[:-1])
+    byte_hops = summed(totals.byte_hops) + moved
     return {
         "first_request": edges[:-1].tolist(),
         "requests": requests.tolist(),
@@ -40,4 +41,5 @@ def describe_timeline(totals: RequestTotals) -> Timeline | None:
             for hops, size in zip(byte_hops, summed(totals.delivered), strict=True)
         ],
         "byte_hops": [plain(hops) for hops in byte_hops],
+        "moved_byte_hops": [plain(hops) for hops in moved],
     }

@@ -205,6 +205,16 @@ def _portion(value: Any) -> float:
     return number
 
 
+def _period(value: Any) -> int | str:
+    try:
+        length = units.parse_duration(value) if units.has_unit(value) else units.parse_count(value)
+    except InputError:
+        length = 0
+    if not 1e-9 <= length <= 10**12:
+        raise InputError(f'{quoted(value)} is neither a count of requests nor a duration, such as "10 min"')
+    return str(value).strip() if units.has_unit(value) else int(length)
+
+
 def _position(value: Any) -> tuple[float, ...]:
     position = []
     for written, most in zip(_pair(value, "[latitude, longitude]"), (90, 180), strict=True):
@@ -232,6 +242,7 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "bandwidth": units.parse_bandwidth,
     "delay": units.parse_duration,
     "duration": units.parse_duration,
+    "period": _period,
     "switch": _switch,
     "name": _name,
     "pattern": _pattern,

@@ -14,6 +14,7 @@ from testbed.model.placement import Placement
 from testbed.model.problem import Problem
 from testbed.model.progress import Progress
 from testbed.model.settings import SolverSettings
+from testbed.placement.restart import Restart
 from testbed.placement.verify import priced
 from testbed.schemes.static import PlacementScheme
 
@@ -36,7 +37,9 @@ class GivenPlacement(PlacementScheme):
         placement = Placement("custom", given.to_numpy(), np.nan, stations=stations, items=items)
         return cls(name="custom", placement=placement, surely_labelled=True)
 
-    def _place(self, problem: Problem, settings: SolverSettings, progress: Progress) -> Placement:
+    def _place(
+        self, problem: Problem, settings: SolverSettings, progress: Progress, restart: Restart | None
+    ) -> Placement:
         given, stored = self.placement, np.asarray(self.placement.stored)
         with located(None, what=f"the placement {self.name!r} does not suit this scenario"):
             if stored.ndim == 2:

@@ -17,6 +17,7 @@ from testbed.model.policy import Policy
 from testbed.model.recipe import Recipe
 from testbed.model.strategy import Strategy
 from testbed.schemes.online import PolicyScheme, StrategyScheme
+from testbed.schemes.periodic.scoring_agent import AgentScheme, ScoringAgent
 from testbed.schemes.scheme import Scheme
 from testbed.schemes.static import FunctionScheme
 from testbed.users_code import users_code
@@ -41,6 +42,8 @@ def load_scheme(name: str) -> Scheme:
 
 def name_of(code: Any) -> str:
     """A partial is named with its arguments, so that two of them can be told apart."""
+    if isinstance(code, ScoringAgent):
+        return name_of(code.act)
     if not isinstance(code, partial):
         return str(getattr(code, "__name__", "custom"))
     arguments = [*map(repr, code.args), *(f"{key}={value!r}" for key, value in code.keywords.items())]
@@ -48,6 +51,10 @@ def name_of(code: Any) -> str:
 
 
 def users_scheme(name: str, code: Any) -> Scheme:
+    if isinstance(code, ScoringAgent):
+        if not callable(code.act):
+            raise InputError(f"the agent {name!r} needs a function from an observation to scores")
+        return AgentScheme(name=name, agent=code)
     kind = code.func if isinstance(code, partial) else code
     if isinstance(kind, type) and issubclass(kind, Policy):
         return PolicyScheme(name=name, eviction=Recipe(code), warnings=_unused_hooks(name, kind, Policy))

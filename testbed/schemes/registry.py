@@ -20,13 +20,15 @@ from testbed.model.strategy import Strategy
 from testbed.schemes import placements, policies, strategies
 from testbed.schemes.given import GivenPlacement
 from testbed.schemes.online import PolicyScheme, StrategyScheme
+from testbed.schemes.periodic.scheme import PERIODIC, periodic
+from testbed.schemes.periodic.scoring_agent import ScoringAgent
 from testbed.schemes.plugins import installed_schemes, load_scheme, name_of, users_scheme
 from testbed.schemes.scheme import Look, Scheme
 from testbed.schemes.static import PlacementScheme
 
-# A name, a function, a Policy or Strategy subclass, a pair of a strategy and a policy, or a placement: a
-# Placement, or an array or DataFrame of parts.
-SchemeLike = str | Callable[..., Any] | tuple[Any, Any] | Placement | np.ndarray | Scheme
+# A name, a function, a Policy or Strategy subclass, a ScoringAgent, a pair that stands for A+B, or a
+# placement: a Placement, or an array or DataFrame of parts.
+SchemeLike = str | Callable[..., Any] | tuple[Any, Any] | Placement | np.ndarray | ScoringAgent | Scheme
 
 
 @cache
@@ -45,12 +47,16 @@ def find_scheme(given: SchemeLike) -> Scheme:
     if isinstance(given, str):
         return _named(given)
     if isinstance(given, tuple) and len(given) == 2:
-        return _combined(*map(find_scheme, given))
+        return _combined(*given)
     if isinstance(given, Placement | np.ndarray) or (
         hasattr(given, "columns") and hasattr(given, "to_numpy")
     ):
         return GivenPlacement.of(given)
-    if not callable(given) and not isinstance(given, Policy | Strategy) and not hasattr(given, "evict"):
+    if (
+        not callable(given)
+        and not isinstance(given, Policy | Strategy | ScoringAgent)
+        and not hasattr(given, "evict")
+    ):
         raise InputError(
             f"a scheme is a name, a function, a Policy or Strategy class, or a placement, not {quoted(given)}"
         )
@@ -61,8 +67,7 @@ def find_placement_scheme(given: SchemeLike) -> PlacementScheme:
     scheme = find_scheme(given)
     if not isinstance(scheme, PlacementScheme):
         raise InputError(
-            f"{scheme.name} decides online and has no placement; "
-            f"use `cellcache simulate --scheme {scheme.name}`"
+            f"{scheme.name} {scheme.why_no_placement}; use `cellcache simulate --scheme {scheme.name}`"
         )
     return scheme
 
@@ -86,19 +91,27 @@ def _named(name: str) -> Scheme:
     if ours is not None:
         return ours
     if "+" in name:
-        return _combined(*map(_named, name.split("+", 1)))
+        return _combined(*name.split("+", 1))
     if ":" in name:
         return load_scheme(name)
+    if name == PERIODIC:
+        raise InputError("periodic needs a placement scheme to repeat, as in periodic+ip")
     if name.endswith(".json"):
         raise InputError(f"{name!r} is a file: give it with --placement or, from Python, as a pathlib.Path")
-    known = [*built_in(), *installed_schemes()]
+    known = [*built_in(), f"{PERIODIC}+ip", *installed_schemes()]
     raise InputError(
         f"unknown scheme {name!r}{suggestion(name.lower(), known)}; "
         f"choose from {', '.join(known)}, or give module:function"
     )
 
 
-def _combined(strategy: Scheme, policy: Scheme) -> Scheme:
+def _combined(first: SchemeLike, second: SchemeLike) -> Scheme:
+    policy = find_scheme(second)
+    # A user's strategy that is named periodic keeps its policies. It could never take a placement scheme.
+    is_theirs = isinstance(policy, PolicyScheme) and PERIODIC in installed_schemes()
+    if isinstance(first, str) and first == PERIODIC and not is_theirs:
+        return periodic(policy)
+    strategy = find_scheme(first)
     if not (isinstance(strategy, StrategyScheme) and isinstance(policy, PolicyScheme)):
         name = f"{strategy.name}+{policy.name}"
         raise InputError(f"{name!r} is not a strategy and then a policy, as hash+fifo is")

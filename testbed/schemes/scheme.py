@@ -31,6 +31,7 @@ class Scheme(ABC):
     settles_slowly: bool = False  # it goes on improving long after the default warm-up, which suits LRU
     released_first: bool = False  # its name predates users' entry points, so theirs cannot replace it
     name_is_reserved: bool = False  # as with those, no user's scheme may bear its name in a result
+    why_no_placement: str = "decides online and has no placement"  # said where one is asked for
 
     @property
     def knows_demand(self) -> bool:

@@ -20,6 +20,7 @@ from testbed.model.problem import Problem
 from testbed.model.progress import Progress
 from testbed.model.settings import Scenario, SolverSettings
 from testbed.placement.checks import check_problem, check_settings
+from testbed.placement.restart import Restart
 from testbed.placement.solve import empty_caches, run_solver
 from testbed.placement.verify import priced
 from testbed.schemes.parameters import keywords_of, taken_by
@@ -33,14 +34,26 @@ class PlacementScheme(Scheme):
     def knows_demand(self) -> bool:
         return True
 
+    @property
+    def takes_any_items(self) -> bool:
+        """Whether it may be given a problem with only some of the scenario's items."""
+        return False
+
     def solve(
-        self, problem: Problem, settings: SolverSettings | None = None, progress: Progress | None = None
+        self,
+        problem: Problem,
+        settings: SolverSettings | None = None,
+        progress: Progress | None = None,
+        restart: Restart | None = None,
     ) -> Placement:
-        """The placement, verified and priced. Ctrl-C in a solver raises Interrupted, with its best so far."""
+        """The placement, verified and priced. Ctrl-C in a solver raises Interrupted, with its best so far.
+
+        Only our solvers can be told of a `restart`; other schemes ignore it.
+        """
         settings = settings or SolverSettings()
         check_settings(settings)
         check_problem(problem)
-        return self._place(problem, settings, progress or Progress())
+        return self._place(problem, settings, progress or Progress(), restart)
 
     def for_scenario(self, scenario: Scenario) -> PlacementScheme:
         """This scheme with the scenario's parameters and seed, if it takes any."""
@@ -50,18 +63,17 @@ class PlacementScheme(Scheme):
         """Fractions of items are rounded into the scenario's chunks."""
         scenario = instance.scenario
         placement = self.for_scenario(scenario).solve(instance.problem, scenario.solver, progress)
-        if np.all((placement.stored == 0) | (placement.stored == 1)):
-            return StaticPlan(self.name, placement)
-        from testbed.coding.rounding import round_to_chunks
-
         chunks = scenario.coding.chunks
-        rounded = round_to_chunks(instance.problem, placement, chunks)
+        if (rounded := in_whole_chunks(instance.problem, placement, chunks)) is placement:
+            return StaticPlan(self.name, placement)
         if placement.status != "stopped_early" and not np.allclose(rounded.stored, placement.stored):
             rounded = replace(rounded, status="feasible")  # the bound holds, but the gap was the fractions'
         return StaticPlan(self.name, rounded, chunks, placement.byte_hops)
 
     @abstractmethod
-    def _place(self, problem: Problem, settings: SolverSettings, progress: Progress) -> Placement: ...
+    def _place(
+        self, problem: Problem, settings: SolverSettings, progress: Progress, restart: Restart | None
+    ) -> Placement: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +90,13 @@ class SolverScheme(PlacementScheme):
     def knows_demand(self) -> bool:
         return self.solver is not None
 
-    def _place(self, problem: Problem, settings: SolverSettings, progress: Progress) -> Placement:
+    @property
+    def takes_any_items(self) -> bool:
+        return True
+
+    def _place(
+        self, problem: Problem, settings: SolverSettings, progress: Progress, restart: Restart | None
+    ) -> Placement:
         if self.solver is None:
             return replace(empty_caches(problem, self.name, self.collaborative), prices=None)
         return run_solver(
@@ -89,6 +107,7 @@ class SolverScheme(PlacementScheme):
             progress,
             collaborative=self.collaborative,
             with_ratio=self.certifies == "saving",
+            restart=restart,
         )
 
 
@@ -112,7 +131,9 @@ class FunctionScheme(PlacementScheme):
         arguments = taken_by(self.function, 1, scenario.parameters) | seed
         return replace(self, function=partial(self.function, **arguments))
 
-    def _place(self, problem: Problem, settings: SolverSettings, progress: Progress) -> Placement:
+    def _place(
+        self, problem: Problem, settings: SolverSettings, progress: Progress, restart: Restart | None
+    ) -> Placement:
         started = time.monotonic()
         # It gets copies, so that it cannot change what its answer is checked against.
         arrays = ("rates", "sizes", "capacities", "hops", *(() if problem.rewards is None else ("rewards",)))
@@ -127,6 +148,15 @@ class FunctionScheme(PlacementScheme):
         except InputError as error:
             raise InputError(f"the scheme {self.name!r} returned no feasible placement: {error}") from None
         return replace(placement, seconds=time.monotonic() - started)
+
+
+def in_whole_chunks(problem: Problem, placement: Placement, chunks: int) -> Placement:
+    """The placement itself, if it has only whole items."""
+    if np.all((placement.stored == 0) | (placement.stored == 1)):
+        return placement
+    from testbed.coding.rounding import round_to_chunks
+
+    return round_to_chunks(problem, placement, chunks)
 
 
 def filled_in_order(problem: Problem, orders: Iterable[Ints]) -> Floats:

@@ -11,7 +11,7 @@ from testbed.model.demand import Requests
 from testbed.model.instance import Instance
 from testbed.model.outcome import Transfers
 from testbed.model.placement import Placement
-from testbed.model.plan import OnlinePlan, Plan, StaticPlan
+from testbed.model.plan import OnlinePlan, Plan, SchedulePlan, StaticPlan
 from testbed.model.problem import Problem
 from testbed.model.routing import station_shares
 from testbed.simulation.online import transfers_apart, transfers_together
@@ -24,6 +24,8 @@ def predict(instance: Instance, plan: Plan, requests: Requests | None = None) ->
         requests = instance.workload.requests
     if isinstance(plan, StaticPlan):
         return _placed_transfers(instance.problem, plan.placement, plan.chunks, requests)
+    if isinstance(plan, SchedulePlan):
+        return _scheduled_transfers(instance.problem, plan, requests)
     if isinstance(plan, OnlinePlan):
         return transfers_apart(instance, plan, requests)
     return transfers_together(instance, plan, requests)
@@ -32,13 +34,27 @@ def predict(instance: Instance, plan: Plan, requests: Requests | None = None) ->
 def load_kernels(instance: Instance, plan: Plan) -> None:
     """Loads or compiles the code that a plan needs now, to keep that out of a timing."""
     none = instance.workload.requests.take(slice(0))
-    if isinstance(plan, StaticPlan):
+    if isinstance(plan, StaticPlan | SchedulePlan):
         one = np.ones(1, np.int64)
         problem = Problem(np.ones((1, 1)), one, one, np.array([[0.0, 1.0]]), ("",), ("",))
         _placed_transfers(problem, Placement("", np.ones((1, 1)), 0), 1, none)
     elif all(recipe.twin for recipe in plan.recipes):
         idle = replace(instance, workload=replace(instance.workload, warmup=none, requests=none))
         predict(idle, plan)
+
+
+def _scheduled_transfers(problem: Problem, plan: SchedulePlan, requests: Requests) -> Transfers:
+    """Each period is routed on only the items that it asks for, so that short ones stay cheap."""
+    stops, periods = [change.at for change in plan.changes[1:]], [empty_columns(0)]
+    for (change, held), stop in zip(plan.periods(), [*stops, len(requests)], strict=True):
+        if not len(period := requests.take(slice(change.at, stop))):
+            break
+        items, numbers = np.unique(period.items, return_inverse=True)
+        placement = Placement("", held[:, items] / plan.chunks, 0, collaborative=change.collaborative)
+        asked = Requests(period.stations, numbers.astype(np.int32))
+        rows = _placed_transfers(replace(problem, sizes=problem.sizes[items]), placement, plan.chunks, asked)
+        periods.append((rows.requests + change.at, rows.sources, rows.targets, rows.sizes))
+    return Transfers(*map(np.concatenate, zip(*periods, strict=True)))
 
 
 def _placed_transfers(problem: Problem, placement: Placement, chunks: int, requests: Requests) -> Transfers:

@@ -49,6 +49,7 @@ def trace_workload(trace: Trace, scenario: Scenario, stations: Sequence[str], pr
         requests=measured,
         skipped=trace.skipped,
         rates_count_measured_requests=settings.train is None,
+        training=None if settings.train is None else requests.take(counted),
     )
 
 

@@ -25,7 +25,7 @@ class EventInjector:
         lab, network = self._lab, self._lab.instance.network
         if event.action == "replace":
             assert event.scheme is not None
-            return self._deployment.change_to(self.planner(event.scheme))
+            return self._deployment.change_to(self.planner(event.scheme), event.at)
         before = lab.controller.ask()
         if event.action == "controller-restart":
             lab.controller.stop()

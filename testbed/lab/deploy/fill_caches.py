@@ -7,6 +7,7 @@ import pickle
 import time
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,11 @@ import numpy as np
 from testbed.formatting import counted
 from testbed.inputs.units import format_size
 from testbed.lab.deploy.agent import Agent
+from testbed.lab.deploy.peer_fills import PeerFills
 from testbed.lab.deploy.redirects import ChunkPlacement, StationRedirects
 from testbed.lab.running_network import RunningNetwork
-from testbed.model.plan import OnlinePlan, Plan, StaticPlan, StrategyPlan
+from testbed.model.moves import Change
+from testbed.model.plan import OnlinePlan, Plan, SchedulePlan, StaticPlan, StrategyPlan
 
 _BATCH = 256  # One admin call fills this many items, so that the progress bar moves.
 
@@ -27,6 +30,9 @@ class Deployment:
     def __init__(self, lab: RunningNetwork) -> None:
         self._lab = lab
         self.plan: Plan | None = None
+        self.placement: StaticPlan | None = None  # the plan itself, or a schedule's for the present period
+        self._change: Change | None = None  # the one that began that period
+        self.lacks_copies = False  # whether a failure kept some of that period's copies from arriving
         self.contents: ChunkPlacement | None = None  # None under an online plan
         self.agent: Agent | None = None  # only under a strategy's plan
         self._directing = False  # whether the agent's caches are filled and its rules are in
@@ -43,11 +49,14 @@ class Deployment:
         self._control.clear()
         return totals
 
-    def load(self, plan: Plan) -> dict[str, Any]:
-        """Empty the caches, fill them, and install the rules. Returns figures for the result."""
+    def load(self, plan: Plan, request: int = 0) -> dict[str, Any]:
+        """Empty the caches, fill them, and install the rules. Returns figures for the result.
+
+        A schedule begins with the period of this `request`.
+        """
         lab = self._lab
         self._dismiss_agent()
-        self.plan = plan
+        self._adopt(plan, request)
         if isinstance(plan, StrategyPlan):
             lab.progress.update(f"{plan.name}: warming up", 0, None)
             self.agent = Agent(lab, plan, self._control)
@@ -56,7 +65,8 @@ class Deployment:
             lab.eviction_file.write_bytes(pickle.dumps(plan.eviction))
             self.contents, redirects, redrawn = None, lab.redirect_planner.online(plan.homes), 0
         else:
-            self.contents = lab.redirect_planner.contents(plan)
+            assert self.placement is not None
+            self.contents = lab.redirect_planner.contents(self.placement)
             redirects = lab.redirect_planner.for_placement(self.contents)
             redrawn = lab.redirect_planner.redraw(self.contents, redirects)
         count = self.refill(lab.live_caches, redirects)
@@ -99,34 +109,64 @@ class Deployment:
         self._send_share_lists(stations, redirects, replace=True)
         return count
 
-    def change_to(self, plan: Plan) -> int:
+    def change_due(self, request: int) -> Change | None:
+        """The schedule's change that must come before this request, unless it has been made."""
+        if (
+            isinstance(self.plan, SchedulePlan)
+            and (change := self.plan.change_at(request)) is not self._change
+        ):
+            return change
+        return None
+
+    def change_to(self, plan: Plan, request: int = 0) -> int:
         """Re-place while traffic flows, and return the rule messages sent.
 
         No rule ever names a cache that lacks the item, and no cache exceeds its capacity:
         1. Fill whatever fits in the free room.
         2. Redirect away from just enough old items, evict those, and fill the rest.
         3. Install the new redirects, and only then evict what is left of the old placement.
+
+        The schedule in force goes on to the period of `request`, and fetches from the nearest holders.
+        Any other plan's copies come from the origin.
         """
         lab, old = self._lab, self.contents
-        if old is None or not isinstance(plan, StaticPlan):
+        if old is None or not isinstance(plan, StaticPlan | SchedulePlan):
             # Only an online cache knows what it holds, so the origin serves everything during the change.
             self._directing = False
             sent = self._redirect_under_traffic(lab.redirect_planner.without_caches())
-            return sent + int(self.load(plan)["rules"]["sent"])
-        new = lab.redirect_planner.contents(plan, old.id_sets)
+            return sent + int(self.load(plan, request)["rules"]["sent"])
+        goes_on = plan is self.plan and isinstance(plan, SchedulePlan)
+        self._adopt(plan, request)
+        assert self.placement is not None
+        new = lab.redirect_planner.contents(self.placement, old.id_sets)
+        if peers := PeerFills(lab, old, new) if goes_on else None:
+            self.lacks_copies, new = not np.array_equal(peers.reachable.held, new.held), peers.reachable
+            if np.array_equal(old.held, new.held) and old.collaborative == new.collaborative:
+                return 0
+        fill = peers.fill if peers else partial(self._fill_cells, new)
         early, between = stage_replacement(old.held, new.held, lab.instance.problem.sizes, self._capacities())
-        self.plan, self.contents = plan, new
-        self._fill_cells(new, early)
+        self.contents = new
+        fill(early)
         sent = 0
         if (late := (new.held > 0) & (between != new.held)).any():
+            evicted = (old.held > 0) & (between == 0)
+            if peers:
+                peers.fetch_before_eviction(late, evicted)
             sent += self._redirect_under_traffic(
                 lab.redirect_planner.for_placement(replace(new, held=between))
             )
-            self._evict((old.held > 0) & (between == 0))
-            self._fill_cells(new, late)
+            self._evict(evicted)
+            fill(late)
         sent += self._redirect_under_traffic(lab.redirect_planner.for_placement(new))
         self._evict((between > 0) & (new.held == 0))
         return sent
+
+    def _adopt(self, plan: Plan, request: int) -> None:
+        self.plan, self.lacks_copies = plan, False
+        if isinstance(plan, SchedulePlan):
+            self._change, self.placement = plan.change_at(request), plan.placement_at(request)
+        else:
+            self._change, self.placement = None, plan if isinstance(plan, StaticPlan) else None
 
     def _dismiss_agent(self) -> None:
         agent, self.agent, self._directing = self.agent, None, False

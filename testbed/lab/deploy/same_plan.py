@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from testbed.model.plan import Plan, StaticPlan
+from testbed.model.plan import Plan, SchedulePlan, StaticPlan
 from testbed.model.recipe import Recipe
 
 
@@ -25,6 +25,8 @@ def _same(plan: Plan, other: Plan) -> bool:
             and plan.placement.collaborative == other.placement.collaborative
             and np.array_equal(plan.placement.stored, other.placement.stored)
         )
+    if isinstance(plan, SchedulePlan) or isinstance(other, SchedulePlan):
+        return type(plan) is type(other) and plan.name == other.name
     if isinstance(plan, StaticPlan) or isinstance(other, StaticPlan) or type(plan) is not type(other):
         return False
     ours, theirs = (np.asarray(getattr(each, "homes", None)) for each in (plan, other))

@@ -16,6 +16,7 @@ from testbed.model.instance import Instance
 from testbed.model.outcome import Transfers
 from testbed.model.plan import Plan
 from testbed.model.settings import JOULES_A_BYTE, EmulationSettings, Event
+from testbed.simulation.moves import planned_moves
 from testbed.simulation.predict import predict
 
 Record = dict[str, Any]  # an entry of `details.events` in result.json
@@ -39,13 +40,18 @@ def event_records(
     carried = ledgers.byte_hops(network, account.links[:, :, ledgers.COUNTED] - overhead) / scale
     # A failed request costs nothing, so any figure would show the failure as a saving.
     served = log.succeeded[phase.part].all()
-    extra = (carried - _byte_hops(instance, phase.predicted)) * joules if served else None
+    extra = (
+        (carried - _byte_hops(instance, phase.predicted, phase.planned_moves)) * joules if served else None
+    )
     last = records[-1]
     last.update(retries=int(log.retries[phase.part].sum()), extra_energy_j=extra)
     if account.moved_bytes or new_plan is not old_plan:
         last.update(moved_bytes=round(account.moved_bytes), moved_energy_j=account.moved_byte_hops * joules)
     if new_plan is not old_plan:
-        before, after = (_byte_hops(instance, predict(instance, plan)) for plan in (old_plan, new_plan))
+        before, after = (
+            _byte_hops(instance, predict(instance, plan), planned_moves(plan))
+            for plan in (old_plan, new_plan)
+        )
         saving = (before - after) / len(instance.workload.requests)
         last["payback_requests"] = math.ceil(account.moved_byte_hops / saving) if saving > 0 else None
     return records
@@ -122,5 +128,6 @@ def _record(event: Event, rules_changed: int, recovery: float) -> Record:
     }
 
 
-def _byte_hops(instance: Instance, transfers: Transfers) -> float:
-    return float(transfers.sizes @ instance.network.hops[transfers.targets, transfers.sources])
+def _byte_hops(instance: Instance, *transfers: Transfers | None) -> float:
+    hops = instance.network.hops
+    return sum(float(rows.sizes @ hops[rows.targets, rows.sources]) for rows in filter(None, transfers))

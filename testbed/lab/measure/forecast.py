@@ -21,8 +21,9 @@ from testbed.model.demand import Requests
 from testbed.model.instance import Instance
 from testbed.model.network import UNREACHABLE
 from testbed.model.outcome import Transfers
-from testbed.model.plan import OnlinePlan, Plan, StaticPlan, StrategyPlan
+from testbed.model.plan import OnlinePlan, Plan, SchedulePlan, StaticPlan, StrategyPlan
 from testbed.model.settings import Event
+from testbed.simulation.moves import move_transfers
 from testbed.simulation.predict import predict
 from topologies.graph import Link
 
@@ -34,10 +35,20 @@ class LabState:
     down_links: frozenset[int] = frozenset()
 
 
-def phases_of(events: Sequence[Event], requests: int) -> Iterator[tuple[range, list[Event]]]:
-    """Each phase's requests, and the events that it starts with."""
+def phases_of(
+    events: Sequence[Event], requests: int, plan: Plan | None, plans: Mapping[str, Plan]
+) -> Iterator[tuple[range, list[Event]]]:
+    """Each phase's requests, and the events that it starts with. `plan` is the one in force at first."""
     for start, stop in pairwise(sorted({0, *(event.at for event in events), requests})):
-        yield range(start, stop), [event for event in events if event.at == start]
+        striking = [event for event in events if event.at == start]
+        plan = next((plans[event.scheme] for event in reversed(striking) if event.scheme), plan)
+        changes = plan.changes if isinstance(plan, SchedulePlan) else []
+        for first, last in pairwise([start, *(each.at for each in changes if start < each.at < stop), stop]):
+            yield range(first, last), striking if first == start else []
+
+
+def _at(plan: Plan | None, request: int) -> StaticPlan | OnlinePlan | StrategyPlan | None:
+    return plan.placement_at(max(request, 0)) if isinstance(plan, SchedulePlan) else plan
 
 
 class Forecaster:
@@ -53,19 +64,27 @@ class Forecaster:
     ) -> list[LoadForecast]:
         """`events` are those that will be carried out, and `plans` the ones that they name."""
         forecasts, since = [], 0
-        for span, striking in phases_of(events, len(self._requests)):
+        for span, striking in phases_of(events, len(self._requests), state.plan, plans):
             refills: list[Transfers] = []
             meanwhile = None  # the state in force until the refills are done
             for event in striking:
                 before, state = state, self._after(state, event, plans)
+                old, new = _at(before.plan, span.start - 1), _at(state.plan, span.start)
                 if event.action == "cache-up":
-                    refills.append(self._refill(None, state.plan, before.down_caches - state.down_caches))
+                    refills.append(self._refill(None, new, before.down_caches - state.down_caches))
                     meanwhile = meanwhile or before
                 elif event.action == "replace":
                     live = frozenset(range(self._origin)) - state.down_caches
-                    refills.append(self._refill(before.plan, state.plan, live))
-                    meanwhile = replace(meanwhile or before, plan=_common_part(before.plan, state.plan))
+                    refills.append(self._refill(old, new, live))
+                    meanwhile = replace(meanwhile or before, plan=_common_part(old, new))
                     since = span.start
+            if (
+                isinstance(plan := state.plan, SchedulePlan)
+                and since < span.start == plan.change_at(span.start).at
+            ):
+                refills.append(move_transfers([plan.change_at(span.start)]))
+                staying = _common_part(_at(plan, span.start - 1), _at(plan, span.start))
+                meanwhile = replace(meanwhile or state, plan=staying)
             forecasts.append(self._phase(span, since, state, meanwhile, refills))
         return forecasts
 
@@ -118,7 +137,7 @@ class Forecaster:
 
     def _transfers(self, instance: Instance, state: LabState, span: range, since: int) -> Transfers:
         """Online caches have been running `since` that request."""
-        plan, dead = state.plan, list(state.down_caches)
+        plan, dead = _at(state.plan, span.start), list(state.down_caches)
         numbers = np.arange(span.start, span.stop)
         requests = self._requests.take(slice(span.start, span.stop))
         if isinstance(plan, StaticPlan):
@@ -161,7 +180,7 @@ class Forecaster:
                 sizes = sizes[sizes <= capacities[station]]
                 fetched.append(sizes[np.cumsum(sizes) <= capacities[station]].astype(np.float64))
             else:
-                assert new is not None
+                assert isinstance(new, StaticPlan)
                 parts = new.placement.stored[station]
                 kept = parts == (old.placement.stored[station] if isinstance(old, StaticPlan) else 0)
                 fetched.append((parts * workload.sizes)[(parts > 0) & ~kept])

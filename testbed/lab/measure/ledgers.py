@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from testbed.cache.chunks import HEADER
-from testbed.cache.journal import UNNUMBERED, Kind
+from testbed.cache.journal import FILLING, MOVING, UNNUMBERED, Kind
 from testbed.coding.codes import make_code
 from testbed.lab.measure.meter import Reading
 from testbed.lab.measure.transfers import joined
@@ -30,10 +30,12 @@ class TrafficAccount:
     delivered: Transfers
     # link x (forward, back) x column, in bytes as sent. The stations' radio links follow the network's links.
     links: Floats
-    moved_bytes: float  # the true-size bytes that filled caches
+    moved_bytes: float  # the true-size bytes that events filled caches with
     moved_byte_hops: float
     extra_chunks: int
     detours: Floats  # for each row of `delivered`: the byte-hops that paths round dead links added
+    moves: Transfers  # a schedule's, which all bear the request number 0
+    move_detours: Floats
 
 
 def account_traffic(instance: Instance, network: Network, sizes: Ints, reading: Reading) -> TrafficAccount:
@@ -72,12 +74,18 @@ def account_traffic(instance: Instance, network: Network, sizes: Ints, reading: 
         rows["target"][order].astype(np.int32),
         true_bytes[order],
     )
-    moved = by_pair(np.where(np.isin(kind, (Kind.FILL, Kind.FILL_SHARE)), true_bytes, 0))[:-1]
+    moved = by_pair(np.where(rows["request"] == FILLING, true_bytes, 0))[:-1]
+    moving = rows["request"] == MOVING
+    sources, targets = (rows[end][moving].astype(np.int32) for end in ("source", "target"))
+    moves = Transfers(np.zeros(moving.sum(), np.int64), sources, targets, true_bytes[moving])
     longer = np.where(network.hops < UNREACHABLE, network.hops - instance.network.hops, 0)
     detours = delivered.sizes * longer[delivered.targets, delivered.sources]
+    move_detours = moves.sizes * longer[moves.targets, moves.sources]
     extra_chunks = int(chunks[kind[chunked] == Kind.EXTRA].sum())
     moved_byte_hops = float((moved * instance.network.hops).sum())
-    return TrafficAccount(delivered, links, float(moved.sum()), moved_byte_hops, extra_chunks, detours)
+    return TrafficAccount(
+        delivered, links, float(moved.sum()), moved_byte_hops, extra_chunks, detours, moves, move_detours
+    )
 
 
 def combined(accounts: Sequence[TrafficAccount]) -> TrafficAccount:
@@ -88,6 +96,8 @@ def combined(accounts: Sequence[TrafficAccount]) -> TrafficAccount:
         sum(each.moved_byte_hops for each in accounts),
         sum(each.extra_chunks for each in accounts),
         np.concatenate([each.detours for each in accounts]),
+        joined([each.moves for each in accounts]),
+        np.concatenate([each.move_detours for each in accounts]),
     )
 
 

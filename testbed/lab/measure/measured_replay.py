@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.cache.journal import FILLING
+from testbed.cache.journal import FILLS
 from testbed.lab.deploy.event_checks import describe_event, judge_events, target_of
 from testbed.lab.deploy.events import EventInjector
 from testbed.lab.deploy.fill_caches import Deployment
@@ -21,7 +22,7 @@ from testbed.lab.measure.forecast import Forecaster, LabState, phases_of
 from testbed.lab.measure.link_load import LoadForecast, duration, idle_latencies, link_seconds
 from testbed.lab.measure.meter import Meter, Reading
 from testbed.lab.measure.pacing import CpuWatch, due_times, has_own_pace, lateness
-from testbed.lab.measure.phase import AppliedEvent, Phase
+from testbed.lab.measure.phase import AppliedEvent, Phase, planned_moves, until_next_event
 from testbed.lab.measure.prediction import Predictor, without_path
 from testbed.lab.measure.replay import Replay, RequestLog
 from testbed.lab.measure.transfers import joined, rows_of
@@ -31,8 +32,9 @@ from testbed.lab.running_network import RunningNetwork
 from testbed.model.arrays import Floats, Indices
 from testbed.model.demand import Requests
 from testbed.model.outcome import Measurement, Outcome, Transfers
-from testbed.model.plan import OnlinePlan, Plan, StaticPlan, StrategyPlan
+from testbed.model.plan import OnlinePlan, Plan, StrategyPlan
 from testbed.model.settings import Event
+from testbed.simulation.moves import move_transfers
 
 _WORTH_SAYING = 5.0  # seconds that the links need for a replay
 _SATURATED = 0.85  # of a link's bandwidth
@@ -58,6 +60,7 @@ class MeasuredReplay:
         self._validator = Validator(lab.instance, requests, lab.sizes, self._log)
         self._as_simulated = fresh and lab.healthy  # online caches are in the state that the simulator has
         self._records: list[event_costs.Record] = []
+        self._outrun = False  # whether the replay has outrun one of a schedule's changes
         self._warnings: list[str | None] = []
         self._peaks = [0] * len(lab.instance.network.stations)
         self._machine_limit: str | None = None  # how the machine held the replay back, if it did
@@ -70,13 +73,22 @@ class MeasuredReplay:
         # Every re-placement is solved now, so that no solver runs on the clock.
         plans = {event.scheme: self._injector.planner(event.scheme) for event in events if event.scheme}
         events = self._without_pointless(events, plans)
-        self._may_retry = bool(events) or not self._lab.healthy
-        schedule = zip(phases_of(events, len(self._requests)), self._foresee(events, plans), strict=True)
-        phases = [self._run_phase(span, striking, forecast) for (span, striking), forecast in schedule]
+        spans = list(phases_of(events, len(self._requests), self._plan, plans))
+        self._may_retry = bool(events) or not self._lab.healthy or (len(spans) > 1 and self._has_own_pace)
+        phases, in_force = [], [self._plan]
+        for (span, striking), forecast in zip(spans, self._foresee(events, plans), strict=True):
+            phases.append(self._run_phase(span, striking, forecast))
+            in_force.append(self._plan)
+        for number in [number for number, (_, striking) in enumerate(spans) if striking]:
+            struck, (old, new) = until_next_event(phases[number:]), in_force[number : number + 2]
+            self._records += event_costs.event_records(
+                self._instance, self._lab.scale, struck, self._log, old, new
+            )
         self._check_stores()
         measurement = self._measurement(phases, fill_byte_hops, details)
         predicted = joined([phase.predicted for phase in phases])
-        return Outcome(self._first_plan, predicted, sum(phase.seconds for phase in phases), measurement)
+        seconds = sum(phase.seconds for phase in phases)
+        return Outcome(self._first_plan, predicted, seconds, measurement, planned_moves(phases))
 
     @property
     def _plan(self) -> Plan:
@@ -100,7 +112,7 @@ class MeasuredReplay:
     def _foresee(self, events: Sequence[Event], plans: Mapping[str, Plan]) -> list[LoadForecast]:
         """Say what the links will make of this replay. Returns each phase's forecast."""
         lab, name, due = self._lab, self._plan.name, self._due
-        schedule = list(phases_of(events, len(self._requests)))
+        schedule = list(phases_of(events, len(self._requests), self._plan, plans))
         if not (self._fresh and any(link.bandwidth or link.delay for link in lab.link_conditions)):
             return [LoadForecast()] * len(schedule)
         state = LabState(self._plan, frozenset(lab.down_caches), frozenset(lab.down_links))
@@ -110,32 +122,38 @@ class MeasuredReplay:
             least += max(forecast.least_seconds, 0 if due is None else due[span[-1]] - due[span[0]])
             if forecast.overload:
                 cause = f"after {describe_event(striking[-1])}, " if striking else ""
-                self._overloads.append(cause + forecast.overload)
-                lab.progress.warn(f"{name}: {self._overloads[-1]}")
+                if striking or not self._overloads:  # not for every period of a schedule
+                    self._overloads.append(cause + forecast.overload)
+                    lab.progress.warn(f"{name}: {self._overloads[-1]}")
         if least > max(_WORTH_SAYING, 0 if due is None else due[-1]):
             what = "the replay" + " and its refills" * any(each.refill_seconds for each in forecasts)
             lab.progress.say(f"{name}: on these links {what} will last {duration(least)} or more")
         return forecasts
 
     def _run_phase(self, span: range, events: list[Event], forecast: LoadForecast) -> Phase:
-        lab, old_plan = self._lab, self._plan
+        lab, deployment = self._lab, self._deployment
+        replaced = any(event.scheme for event in events)
+        change = deployment.change_due(span.start) if self._fresh and not replaced else None
+        steps = [partial(self._apply, event) for event in events]
+        steps += [partial(self._begin_period, span.start)] * (change is not None)
+        moves_as_planned = not deployment.lacks_copies
         if self._fresh:
             lab.allow_for_queues(forecast.queue_seconds)
         stranded = self._without_path(span)
         applied: list[AppliedEvent] = []
         accounts, settled = [], -math.inf
 
-        def inject(some: list[Event]) -> None:
+        def inject(some: Sequence[Callable[[], AppliedEvent]]) -> None:
             nonlocal settled
-            applied.extend(map(self._apply, some))
+            applied.extend(step() for step in some)
             lab.ovs.await_datapath()
             settled = time.monotonic()
 
-        under_traffic = bool(events) and self._has_own_pace
-        if events and not under_traffic:
+        under_traffic = bool(steps) and self._has_own_pace
+        if steps and not under_traffic:
             # How many requests passed during an event would depend only on the machine, so they wait for it.
-            for event in events:
-                inject([event])
+            for step in steps:
+                inject([step])
                 accounts.append(self._account(self._meter.read()))
             stranded[:] = False
         task, announce = f"{self._first_plan.name}: replaying", self._deployment.announce
@@ -143,33 +161,34 @@ class MeasuredReplay:
             lab, task, self._requests, self._lanes(), self._due, self._log, self._may_retry, announce
         )
         watch = CpuWatch(lab.supervisor)
-        seconds = replay.run(span, (lambda: inject(events)) if under_traffic else None)
+        seconds = replay.run(span, (lambda: inject(steps)) if under_traffic else None)
         self._machine_limit = self._machine_limit or watch.bottleneck()
-        reading = self._meter.read(disturbed=bool(events) or not lab.healthy)
+        reading = self._meter.read(disturbed=bool(events) or under_traffic or not lab.healthy)
         account = ledgers.combined([*accounts, self._account(reading)])
         phase = Phase(
             span,
             seconds,
-            self._predictor.predict(self._plan, span, reading.rows),
+            self._predictor.predict(deployment.placement or self._plan, span, reading.rows),
             account,
             stranded | self._without_path(span),
             reading.faults,
             applied,
             settled,
             self._time_links(span, account.delivered, reading),
+            move_transfers([change]) if change else None,
         )
         self._as_simulated = self._as_simulated and not events
-        follows_plan = lab.healthy and (isinstance(self._plan, StaticPlan) or self._as_simulated)
+        placed = deployment.placement is not None
+        follows_plan = lab.healthy and (not deployment.lacks_copies if placed else self._as_simulated)
         self._validator.check_phase(phase, follows_plan, overloaded=bool(forecast.overload))
-        if events:
-            self._records += event_costs.event_records(
-                self._instance, lab.scale, phase, self._log, old_plan, self._plan
-            )
+        if follows_plan and moves_as_planned and phase.planned_moves:
+            self._validator.check_moves(span.start, phase.planned_moves, account.moves)
         if under_traffic:
             emulation, sizes = self._instance.scenario.emulation, lab.sizes[self._requests.items[phase.part]]
-            self._warnings.append(
-                event_costs.outrun_warning(phase, self._log, emulation, forecast.refill_seconds)
-            )
+            outrun = event_costs.outrun_warning(phase, self._log, emulation, forecast.refill_seconds)
+            if outrun and (events or not self._outrun):
+                self._warnings.append(outrun)
+                self._outrun = self._outrun or not events
             most = event_costs.explained_resends(phase, self._log, sizes, emulation.mtu)
             self._explained_resends += np.minimum(account.links[:, :, ledgers.RETRANSMITTED], most)
         return phase
@@ -190,7 +209,7 @@ class MeasuredReplay:
         rows = rows_of(delivered, span)
         rows = replace(rows, requests=rows.requests - span.start)
         # Refills keep links busy too. They join as requests of their own, after the phase's.
-        fills = reading.rows[reading.rows["request"] == FILLING]
+        fills = reading.rows[np.isin(reading.rows["request"], FILLS)]
         numbers = len(span) + np.arange(len(fills))
         moved = Transfers(numbers, fills["source"], fills["target"], fills["payload"] / self._lab.scale)
         sent = np.concatenate([log.started[part], fills["arrival"] / 1e9])
@@ -207,6 +226,13 @@ class MeasuredReplay:
             f"{self._first_plan.name}: at request {event.at:,}, {event.action} {target_of(event)}"
         )
         return applied
+
+    def _begin_period(self, request: int) -> AppliedEvent:
+        began = time.monotonic()
+        self._lab.ovs.await_datapath()  # The moves must take the paths that an event has just set.
+        rules_changed = self._deployment.change_to(self._plan, request)
+        event = Event(request, "replace", scheme=self._plan.name)
+        return AppliedEvent(event, began, time.monotonic(), rules_changed, scheduled=True)
 
     def _account(self, reading: Reading) -> ledgers.TrafficAccount:
         for station, peak in reading.peaks.items():
@@ -254,6 +280,11 @@ class MeasuredReplay:
             details["control"] = control
         if self._records:
             details["events"] = sorted(self._records, key=lambda record: record["at"])
+        at = np.concatenate([np.full(len(each.account.moves.sizes), each.span.start) for each in phases])
+        moves = replace(account.moves, requests=at)
+        scheduled = float(
+            moves.sizes @ network.hops[moves.targets, moves.sources] + account.move_detours.sum()
+        )
         return Measurement(
             scale=scale,
             delivered=account.delivered,
@@ -270,10 +301,12 @@ class MeasuredReplay:
             warnings=self._all_warnings(phases, account, pacing["cause"]),
             details=details,
             detours=account.detours,
-            moved_byte_hops=account.moved_byte_hops,
+            moved_byte_hops=account.moved_byte_hops + scheduled,
             stranded=self._validator.stranded,
             radio_links=ledgers.link_ledgers(radio),
             link_seconds=None if pacing["machine_limited"] else self._link_seconds,
+            moves=moves,
+            move_detours=account.move_detours,
         )
 
     def _judge_pacing(self, account: ledgers.TrafficAccount, seconds: float) -> dict[str, Any]:

@@ -92,6 +92,19 @@ class Validator:
             self._check_sources(phase.predicted, phase.account.delivered, checked & log.succeeded)
         self._check_links(phase.account.links, self._unaccountable_bytes(phase))
 
+    def check_moves(self, request: int, planned: Transfers, moved: Transfers) -> None:
+        """A schedule's change must bring each cache exactly the planned bytes from each source."""
+        stations = len(self._instance.network.stations)
+        wanted, got = planned.traffic(stations), moved.traffic(stations)
+        wrong = np.argwhere(np.rint((wanted - got) * self._instance.scenario.coding.chunks))
+        lines = (
+            f"the moves at request {request:,}: {source_name(self._instance, target)} got "
+            f"{got[target, source]:,.0f} bytes from {source_name(self._instance, source)}, "
+            f"and the plan takes {wanted[target, source]:,.0f}"
+            for target, source in wrong.tolist()
+        )
+        self._add(lines, len(wrong), "moves against the plan")
+
     def check_store(self, station: int, planned: Floats, listed: list[list[int]]) -> None:
         """`planned` counts each item's chunks, and `listed` is the cache's own [item, chunks] pairs."""
         held = np.zeros(len(planned))

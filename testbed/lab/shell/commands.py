@@ -146,6 +146,9 @@ class Commands:
         yield "byte-hops: " + ", ".join(
             f"{name} {hops[name]:,.0f}" for name in ("predicted", "delivered", "wire")
         )
+        if result["schedule"]:
+            copies = counted(sum(result["schedule"]["copies"]), "move")
+            yield f"of the predicted: {hops['moved']:,.0f} for {copies}"
         if control := seen.details.get("control"):
             yield f"control: {counted(control['messages'], 'message')}, {format_size(control['bytes'])}"
         for record in seen.details.get("events", []):

@@ -47,7 +47,7 @@ def _box_for(
     by_density = np.argsort(objective.demand.sum(axis=1) / sizes, kind="stable")
     items = by_density[SAMPLE_STRIDE // 2 :: SAMPLE_STRIDE]
     capacities = np.ceil(objective.capacities * (sizes[items].sum() / sizes.sum())).astype(np.int64)
-    sample = replace(objective, demand=objective.demand[items], sizes=sizes[items], capacities=capacities)
+    sample = replace(objective.of_items(items), capacities=capacities)
     prices = np.zeros(stations)
     if sample.empty_cost:
         sample_subproblems = ItemSubproblems(sample, False, check_deadline)

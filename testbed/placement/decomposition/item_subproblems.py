@@ -88,9 +88,10 @@ class ItemSubproblems:
         return penalties
 
     def _opening_costs(self, rows: slice, prices: Floats) -> Floats:
-        """Size times price, or infinity where the cache is too small to take the item."""
-        sizes = self._objective.sizes[rows, None]
-        return np.where(self._objective.capacities >= (sizes if self._whole else 1), sizes * prices, np.inf)
+        """Size times price plus any fee, or infinity where the cache is too small to take the item."""
+        sizes, fees = self._objective.sizes[rows, None], self._objective.fees
+        rents = sizes * prices if fees is None else sizes * prices + fees[rows]
+        return np.where(self._objective.capacities >= (sizes if self._whole else 1), rents, np.inf)
 
     def _solve(self, rows: slice | Ints, opening_costs: Floats, nodes: int) -> tuple[Floats, Floats, Floats]:
         """The parts, lower bounds and reduced costs of these items.

@@ -23,7 +23,7 @@ def neighbour_moves(
     """Each item's moves as (dropped cache, added cache), with -1 for none, and what each adds to its cost."""
     base = relaxed.parts
     count, stations = base.shape
-    moves, deltas = np.full((count, MOVES_PER_ITEM, 2), -1), np.empty((count, MOVES_PER_ITEM))
+    moves, deltas = np.full((count, MOVES_PER_ITEM, 2), -1), np.zeros((count, MOVES_PER_ITEM))
     graph = (objective.costs, objective.costs_from, objective.origin, objective.capacities)
 
     # Items see differently perturbed prices. Otherwise all would propose the same few cheapest caches, and
@@ -35,11 +35,15 @@ def neighbour_moves(
 
     def work(rows: slice) -> None:
         item = (objective.demand[rows], objective.sizes[rows], base[rows])
-        _best_moves(
-            *graph, *item, perturbed_prices[perturbation_of[rows]], price_radius, moves[rows], deltas[rows]
-        )
+        prices = perturbed_prices[perturbation_of[rows]]
+        if objective.fees is not None:
+            prices += objective.fees[rows] / objective.sizes[rows, None]
+        _best_moves(*graph, *item, prices, price_radius, moves[rows], deltas[rows])
 
     objective.for_item_slices(work, speedup=2)
+    if objective.fees is not None:
+        fees = np.where(moves >= 0, objective.fees[np.arange(count)[:, None, None], moves], 0)
+        deltas += fees[:, :, 1] - fees[:, :, 0]
     return moves, deltas
 
 

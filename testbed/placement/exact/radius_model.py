@@ -43,6 +43,9 @@ def radius_model(objective: Objective, free: Held, fixed: Held, cost_cap: float 
     copy_costs, miss_costs, entries = np.zeros(len(items)), [np.zeros(0)], [np.zeros((2, 0), np.int64)]
     # With every free copy present, no step is paid.
     offset, rows = objective.cost(free | fixed), 0
+    if objective.fees is not None:
+        copy_costs += objective.fees[free]
+        offset -= float(copy_costs.sum())
     # Items with the same free and fixed caches have the same balls.
     alike: dict[bytes, list[int]] = {}
     for item in np.unique(items).tolist():

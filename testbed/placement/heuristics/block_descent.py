@@ -18,7 +18,7 @@ HEURISTIC_STATES = 2_000  # the limit on a knapsack's table, where it need not b
 
 
 def copy_savings(objective: Objective, held: Held, cache: int) -> Floats:
-    """N: what a copy of each item at `cache` saves, given the copies elsewhere."""
+    """N: what a copy of each item at `cache` saves, given the copies elsewhere, less its fee."""
     saved = np.empty(len(held))
 
     def work(rows: slice) -> None:
@@ -27,7 +27,7 @@ def copy_savings(objective: Objective, held: Held, cache: int) -> Floats:
         )
 
     objective.for_item_slices(work, speedup=200)
-    return saved
+    return saved if objective.fees is None else saved - objective.fees[:, cache]
 
 
 def reoptimise_cache(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -43,7 +42,7 @@ def _cheapest_first(objective: Objective, parts: Floats, cache: int, excess: flo
     """The cache's items, by what a byte of them saves. Among equals, those already split come first."""
     items = np.flatnonzero(parts[:, cache])
     rows, sizes = parts[items], objective.sizes[items]
-    among = replace(objective, demand=objective.demand[items], sizes=sizes)
+    among = objective.of_items(items)
     before, whole = among.item_costs(rows), rows[:, cache] == 1
     cut = np.minimum(rows[:, cache], np.maximum(excess / sizes, 1e-6))
     rows[:, cache] -= cut

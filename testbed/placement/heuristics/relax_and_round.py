@@ -20,6 +20,7 @@ def relax_and_round(search: Search, epsilon: float) -> tuple[ItemSubproblems, La
     `epsilon` is the share of the saving that the knapsacks and the first prices may lose. Returns what the
     exact search starts from: the subproblems, and their solution at the best prices.
     """
+    search.offer_start()
     subproblems = ItemSubproblems(search.objective, True, search.check_deadline)
     start = initial_box(search, subproblems, epsilon)
     if epsilon:

@@ -33,11 +33,12 @@ def _fix_caches(search: Search, held: Held, prices: Floats, order: Ints) -> None
     """One dive, which changes `held` in place. A price of -1 marks a cache as fixed."""
     objective, free_prices = search.objective, prices.copy()
     graph = (objective.costs, objective.costs_from, objective.origin, objective.capacities)
+    items = (objective.demand, objective.sizes, objective.fees_of(slice(None)))
     gains, partners = np.empty(len(held)), np.empty((len(held), 2), np.int64)
     for cache in order.tolist():
         search.check_deadline()
         free_prices[cache] = -1
-        _exchange_gains(*graph, objective.demand, objective.sizes, held, free_prices, cache, gains, partners)
+        _exchange_gains(*graph, *items, held, free_prices, cache, gains, partners)
         slack = 0.05 * search.allowed_gap / len(order)
         chosen = solve_knapsack(
             gains, objective.sizes, int(objective.capacities[cache]), slack=slack, states=HEURISTIC_STATES
@@ -60,6 +61,7 @@ def _exchange_gains(
     capacities: Ints,
     demand: Floats,
     sizes: Ints,
+    fees: Floats,
     held: Held,
     prices: Floats,
     cache: int,
@@ -90,9 +92,10 @@ def _exchange_gains(
         refund = elsewhere = 0.0
         partners[j, 0] = partners[j, 1] = -1
         for k in range(stations):
-            if held[j, k] and prices[k] * sizes[j] - amounts[k] > refund:
-                refund, partners[j, 0] = prices[k] * sizes[j] - amounts[k], k
-            amounts[k] = -prices[k] * sizes[j]
+            rent = prices[k] * sizes[j] + (fees[j, k] if len(fees) and prices[k] >= 0 else 0.0)
+            if held[j, k] and rent - amounts[k] > refund:
+                refund, partners[j, 0] = rent - amounts[k], k
+            amounts[k] = -rent
         if held[j, cache]:
             for i in range(stations):
                 weight, paid = demand[j, i], best[i]
@@ -101,4 +104,4 @@ def _exchange_gains(
             for k in range(stations):
                 if prices[k] >= 0 and sizes[j] <= capacities[k] and amounts[k] > elsewhere:
                     elsewhere, partners[j, 1] = amounts[k], k
-        gains[j] = saved + refund - elsewhere
+        gains[j] = saved + refund - elsewhere - (fees[j, cache] if len(fees) else 0.0)

@@ -20,6 +20,7 @@ def solve_coded(search: Search) -> None:
     search.set_gap_target(DEFAULT_GAP)
     objective = search.objective
     search.optimal_gap = LP_OPTIMAL_GAP
+    search.offer_start(fractional=True)
     basic = search.best
     subproblems = ItemSubproblems(objective, False, search.check_deadline)
     for iteration in generate_columns(search, subproblems, initial_box(search, subproblems)):

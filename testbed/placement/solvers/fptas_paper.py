@@ -18,6 +18,8 @@ MOST_CELLS = 200_000_000  # stages x profits
 def solve_fptas_paper(search: Search) -> None:
     search.promises_gap = False
     _algorithm_1(search, *_scaled_profits(search))
+    if search.restart:
+        return  # Nobody reads a single period's ratio.
     # The ratio that it reached needs the optimum, or a close bound on it.
     optimum = Search(search.problem, search.scheme, replace(search.settings, gap=0.0), search.progress)
     optimum.best, optimum.deadline = search.best, search.deadline

@@ -23,8 +23,11 @@ def solve_greedy(search: Search) -> None:
     search.promises_gap = False
     held = np.zeros(objective.demand.shape, bool)
     room = objective.capacities.copy()
-    _greedy(objective.demand, objective.costs, objective.origin, objective.sizes, room, held)
+    fees = objective.fees_of(slice(None))
+    _greedy(objective.demand, objective.costs, objective.origin, objective.sizes, fees, room, held)
     search.offer(held)
+    if search.restart:
+        return  # Nobody reads a single period's bound.
     subproblems = ItemSubproblems(objective, True, search.check_deadline)
     for iteration in generate_columns(search, subproblems, initial_box(search, subproblems)):
         if search.done or iteration.bound_gap <= max(BOUND_TOLERANCE * search.bound, 0.05 * search.gap):
@@ -32,9 +35,14 @@ def solve_greedy(search: Search) -> None:
 
 
 @inner
-def _best_cache(demand: Floats, costs: Floats, paid: Floats, size: int, room: Ints) -> tuple[float, int]:
+def _best_cache(
+    demand: Floats, costs: Floats, paid: Floats, size: int, fees: Floats, room: Ints
+) -> tuple[float, int]:
     """The saving for each byte of one item's best further copy, and its cache (-1 if none helps)."""
     gains = np.zeros(len(room))
+    if len(fees):
+        for k in range(len(room)):
+            gains[k] = -fees[0, k]
     for i in range(len(room)):
         weight, price = demand[i], paid[i]
         if weight > 0:
@@ -48,7 +56,9 @@ def _best_cache(demand: Floats, costs: Floats, paid: Floats, size: int, room: In
 
 
 @kernel
-def _greedy(demand: Floats, costs: Floats, origin: Floats, sizes: Ints, room: Ints, held: Held) -> None:
+def _greedy(
+    demand: Floats, costs: Floats, origin: Floats, sizes: Ints, fees: Floats, room: Ints, held: Held
+) -> None:
     """Lazy greedy: a heap holds each item's best next copy, which is renewed only when it is popped.
 
     Items do not change each other's savings, so an entry goes stale only if its cache has filled.
@@ -65,6 +75,6 @@ def _greedy(demand: Floats, costs: Floats, origin: Floats, sizes: Ints, room: In
             room[cache] -= sizes[j]
             for i in range(len(room)):
                 paid[j, i] = min(paid[j, i], costs[i, cache])
-        density, cache = _best_cache(demand[j], costs, paid[j], sizes[j], room)
+        density, cache = _best_cache(demand[j], costs, paid[j], sizes[j], fees[j : j + 1], room)
         if cache >= 0:
             heapq.heappush(queue, (-density, j, cache))

@@ -19,6 +19,10 @@ def solve_local(search: Search) -> None:
     unserved, cost, bound = objective.demand.sum(axis=0) * objective.origin, 0.0, 0.0
     for station, room in enumerate(objective.capacities.tolist()):
         profits = objective.demand[:, station] * objective.origin[station]
+        fees = 0.0 if objective.fees is None else objective.fees[:, station]
+        # A copy that cannot repay its fee is never taken, so only what is left of a profit can be won.
+        unavoidable = float(np.minimum(profits, fees).sum())
+        profits = np.maximum(profits - fees, 0)
         # A greedy fill bounds this station's cost from below, which sets how exact the knapsack must be.
         rough = solve_knapsack(profits, objective.sizes, room, slack=np.inf)
         slack = 0.01 * OPTIMAL_GAP * max(profits.sum() - rough.profit - rough.shortfall, 0)
@@ -26,7 +30,7 @@ def solve_local(search: Search) -> None:
             profits, objective.sizes, room, slack=slack, states=LOCAL_STATES, deadline=search.deadline
         )
         held[packing.chosen, station], prices[station] = True, packing.price
-        missed = float(profits[~held[:, station]].sum())
+        missed = float(profits[~held[:, station]].sum()) + unavoidable
         cost, bound = cost + missed, bound + max(missed - packing.shortfall, 0)
         # Record each station as it is done, in case of Ctrl-C. Later stations count as empty.
         search.best = Incumbent(held, cost + float(unserved[station + 1 :].sum()))

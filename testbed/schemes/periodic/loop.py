@@ -1,0 +1,42 @@
+"""The loop of re-placement: see the past, change the caches, serve a period."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from testbed.model.arrays import Ints
+from testbed.model.instance import Instance
+from testbed.model.moves import Change, change_between, nearest_first
+from testbed.schemes.periodic.demand_memory import DemandMemory
+from testbed.schemes.periodic.periods import period_starts, periods_ago
+
+
+class PeriodLoop:
+    """Whoever chooses the placements sees `memory` and `held`, and no request before it is served."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._requests, self._sizes = instance.workload.requests, instance.problem.sizes
+        self._edges = [*period_starts(instance), len(self._requests)]
+        self.periods, self.period = len(self._edges) - 1, 0
+        self.whole = instance.scenario.coding.chunks
+        self.move_order = nearest_first(instance.problem.hops)
+        self.held: Ints = np.zeros(instance.problem.rates.shape, np.int64)  # in chunks
+        self.memory = DemandMemory(self.held.shape, instance.scenario.periodic.half_life)
+        past = instance.workload.training or instance.workload.warmup
+        self.memory.recall(past, periods_ago(instance, past))
+
+    @property
+    def finished(self) -> bool:
+        return self.period == self.periods
+
+    def serve_period(self, held: Ints, collaborative: bool = True) -> Change:
+        """Changes the caches to `held`, and lets the period's requests pass."""
+        start, stop = self._edges[self.period : self.period + 2]
+        change = change_between(
+            start, self.held, held, self.whole, self._sizes, self.move_order, collaborative
+        )
+        if not self.period:
+            change.fetched[:] = 0  # The first fill is free, as every other scheme's is.
+        self.memory.add(self._requests.take(slice(start, stop)))
+        self.held, self.period = held, self.period + 1
+        return change
