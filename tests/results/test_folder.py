@@ -34,7 +34,7 @@ def test_a_simulated_result_by_hand(tmp_path):
     result = finished(tmp_path, INSTANCE, simulated(INSTANCE, MINE), simulated(INSTANCE, LRU))
     mine = result["schemes"]["mine"]
     assert (result["format"], result["valid"], result["complete"]) == (1, True, True)
-    assert json.dumps(mine["byte_hops"]) == '{"predicted": 23000, "delivered": null, "wire": null}'
+    assert json.dumps(mine["byte_hops"]) == '{"predicted": 23000, "delivered": null, "wire": null, "moved": 0}'
     assert mine["shares"] == {"local": 0.25, "peer": 0.25, "origin": 0.5}
     assert mine["energy_j"] == pytest.approx(8e-6 * (3.5 * 4000 + 0.5 * 23000))
     assert mine["energy"]["origin_link_j"] == pytest.approx(8e-6 * 0.5 * 20000)
@@ -63,6 +63,7 @@ def test_emulated_energy_comes_from_the_counters_with_each_overhead_apart(tmp_pa
         "predicted": 23000,
         "delivered": 23000,
         "wire": 25300,
+        "moved": 0,
         "coding": 300,
         "fill": 11000,
     }
