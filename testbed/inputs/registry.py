@@ -99,7 +99,7 @@ class Format:
     doubt: str | Callable[[Sample], str] = ""
     layout: Layout | None = None  # a table's columns, for the message about a file that is not recognised
     binary: str = ""  # what that message calls the format, if it is not text
-    options: tuple[str, ...] = ()  # the keys of [topology] that `read` takes as keyword arguments
+    options: tuple[str, ...] = ()  # the keys that only some formats use; a topology's `read` takes them
 
 
 @cache

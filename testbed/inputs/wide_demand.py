@@ -16,7 +16,7 @@ from testbed.inputs.files.header import (
     named_header,
     split_line,
 )
-from testbed.inputs.files.text import text_blocks
+from testbed.inputs.files.text import as_western, text_blocks
 from testbed.inputs.labels import Labels
 
 # The corner says what the rows are. The size may be a column or a row.
@@ -29,7 +29,7 @@ WIDE = Layout(
 
 def wide_header(path: Path, stations: Labels | None) -> Header | None:
     """Its first column has the role "station" or "item". The columns without a role hold rates."""
-    blocks = text_blocks(path, [])  # The header may be far longer than `first_lines` gives.
+    blocks = text_blocks(path, None)  # The header may be far longer than `first_lines` gives.
     lines = list(islice(chain.from_iterable(block.split("\n")[:-1] for block in blocks), TITLE_LINES + 1))
     used = [(number, line) for number, line in enumerate(lines, 1) if line.strip(' \t,;"') and line[0] != "#"]
     for (number, line), (_, below) in pairwise(used):
@@ -38,7 +38,8 @@ def wide_header(path: Path, stations: Labels | None) -> Header | None:
             [c.strip() for c in split_line(text, delimiter, limits.LINE_CHARACTERS)] for text in (line, below)
         )
         if len(row) > 1 and len(cells) >= len(row) and any(cells[1:]) and any(map(is_number, row[1:])):
-            return _with_roles(Header(number, delimiter, cells, {}), row[0], stations)
+            names = [as_western(cell) or cell for cell in cells]
+            return _with_roles(Header(number, delimiter, names, {}), as_western(row[0]) or "", stations)
     return None
 
 

@@ -92,6 +92,8 @@ def _is_wide_demand(path: Path) -> bool:
     header, lines = wide_header(path, None), first_lines(path)
     if header is None or len(header.unused_columns()) < 2 or find_header(lines, BY_KIND):
         return False
+    if (as_trace := find_header(lines, TRACE)) and as_trace.lines != header.lines:
+        return False
     rows = sample_rows(lines, header, 5)
     has_numbers = all(cell in ("", "-") or split_quantity(cell) for row in rows for cell in row[1:-1])
     return has_numbers and not any(role_of(name, TRACE) for name in header.cells[1:100] if len(name) > 1)

@@ -33,6 +33,8 @@ def load_backhaul(scenario: Scenario) -> Backhaul:
         if settings.nearest is not None or settings.center is not None:
             cause = "topology.nearest and topology.center are for site coordinates, not for a graph"
             raise InputError(cause, topology_source(scenario))
+        if settings.format is not None:
+            raise InputError("topology.format is for a file, not for a graph", topology_source(scenario))
         return scenario.given[GRAPH].backhaul
     if settings.file is not None:
         return read_topology(settings.file, settings.nearest, settings.center, settings.format)

@@ -2,8 +2,11 @@
 
 import random
 
+import pytest
+
 from testbed.errors import InputError
 from testbed.inputs.trace import clean_block, collector, table_batches
+from testbed.inputs.trace.formats import webcachesim
 from testbed.inputs.trace.read import read_trace
 from testbed.model.settings import WorkloadSettings
 
@@ -101,3 +104,14 @@ def test_both_readers_agree(saved, monkeypatch):
             patch.setattr(clean_block, "read_clean_block", counted)
             assert outcome(path, settings) == tolerant, seed
     assert len(taken) / 4 < sum(batch is not None for batch in taken) < len(taken)
+
+
+@pytest.mark.parametrize(
+    "line", ["{} {} {}", "{}\t{}\t{}\t9", "{} {} {} ", "{}\t\t{}\t{}", "{} 00{} {}0000000000000"]
+)
+def test_they_agree_on_webcachesims_numbers(saved, monkeypatch, line):
+    draw = random.Random(1)
+    path = saved("".join(line.format(n, draw.randrange(9), draw.randrange(9)) + "\n" for n in range(50)))
+    tolerant = outcome(path, WorkloadSettings())
+    monkeypatch.setattr(webcachesim, "LEAST_FAST_CHARACTERS", 0)
+    assert outcome(path, WorkloadSettings()) == tolerant

@@ -1,4 +1,4 @@
-"""An Excel workbook (.xlsx) as the CSV text of its first sheet, so that every reader of tables takes it."""
+"""An Excel workbook (.xlsx) as the CSV text of its first table, so that every reader of tables takes it."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import warnings
 import zipfile
 from datetime import datetime, time, timedelta
 from functools import lru_cache
+from itertools import islice
 from typing import Any, BinaryIO, NamedTuple
 
 from testbed.errors import InputError, listed, located, quoted
@@ -48,11 +49,12 @@ def _converted(path: str, version: object) -> Sheet:
         try:
             _check_parts(zipfile.ZipFile(file))
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            for number, sheet in enumerate(sheets, 1):
+            sheets = [each for each in book.worksheets if each.sheet_state == "visible" and _has_rows(each)]
+            # A cover sheet has a single column, or a single row.
+            for sheet in sorted(sheets, key=lambda sheet: not _has_table(sheet)):
                 if text := _as_csv(sheet):
-                    others = [other.title for other in sheets[number:] if next(other.rows, None)]
-                    note = f"only the first sheet, {quoted(sheet.title)}, is read, and not {listed(others)}"
+                    others = listed(other.title for other in sheets if other is not sheet)
+                    note = f"sheet {quoted(sheet.title)} is read, and not {others}: their order decides"
                     return Sheet(text, [note] if others else [])
         except (InputError, MemoryError):
             raise
@@ -70,9 +72,17 @@ def _check_parts(archive: zipfile.ZipFile) -> None:
                 raise InputError("its XML declares entities, which are refused")
 
 
+def _has_rows(sheet: Any) -> bool:
+    sheet.reset_dimensions()  # Some programs state a wrong size.
+    return any(islice(sheet.values, MOST_ROWS))
+
+
+def _has_table(sheet: Any) -> bool:
+    return sum(sum(value is not None for value in row) > 1 for row in islice(sheet.values, 100)) > 1
+
+
 def _as_csv(sheet: Any) -> bytes:
     """Every line gets the same number of fields. The result is empty if the sheet is."""
-    sheet.reset_dimensions()  # Some programs state a wrong size.
     lines: list[tuple[str, int]] = []
     width = characters = 0
     for row in sheet.rows:

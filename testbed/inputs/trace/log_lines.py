@@ -10,27 +10,28 @@ from testbed.inputs.files.text import text_blocks
 from testbed.inputs.trace.reading import COMMENTS, NO_SIZE, NOT_200, NOT_GET, UNREADABLE, Reading
 
 
-def matched_lines(pattern: str, reading: Reading) -> Iterator[Iterator[tuple[int, Any]]]:
-    """For each block of the file, the number and the groups of each line.
+def numbered_blocks(reading: Reading) -> Iterator[tuple[int, str]]:
+    """The file in blocks of whole lines, each with the number of its first line."""
+    line = 1
+    for block in text_blocks(reading.path, None, reading.on_progress):
+        yield line, block.replace("\0", "")
+        line += block.count("\n")
+
+
+def matched_lines(pattern: str, first: int, block: str) -> Iterator[tuple[int, Any]]:
+    """The number and the groups of each line of a block.
 
     The groups are those of `pattern`, and one more: the first character of a line that does not match it.
     """
-    lines = re.compile(rf"(?:{pattern}|[ \t]*(.?)).*\n", re.ASCII)
-    line = 1
-    for block in text_blocks(reading.path, None, reading.on_progress):
-        rows = lines.findall(block.replace("\0", ""))
-        yield enumerate(rows, line)
-        line += len(rows)
+    return enumerate(re.findall(rf"(?:{pattern}|[ \t]*(.?)).*\n", block, re.ASCII), first)
 
 
 def numbered_lines(reading: Reading) -> Iterator[list[tuple[int, str]]]:
     """For each block of the file, its lines that are neither empty nor comments, with their numbers."""
-    first = 1
-    for block in text_blocks(reading.path, None, reading.on_progress):
-        lines = block.replace("\0", "").split("\n")[:-1]
+    for first, block in numbered_blocks(reading):
+        lines = block.split("\n")[:-1]
         reading.skipped[COMMENTS] += sum(line[:1] == "#" for line in lines)
         yield [(number, line) for number, line in enumerate(lines, first) if line.strip() and line[0] != "#"]
-        first += len(lines)
 
 
 def skip_unmatched(reading: Reading, start: str, line: int) -> None:

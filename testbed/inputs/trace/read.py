@@ -64,6 +64,9 @@ def _format_of(path: Path, settings: WorkloadSettings) -> Finding:
                 "Map a table's columns with workload.columns, as in { item = 2, size = 3 }, "
                 "or describe a log's lines with workload.pattern"
             )
-    if settings.pattern is not None and "pattern" not in found.format.keys:
-        raise InputError("workload.pattern does not go with workload.format: remove one of them", path)
+    for key in ("columns", "pattern"):
+        if getattr(settings, key) and key not in found.format.options:
+            raise InputError(
+                f"workload.{key} does not go with the format {found.format.name}: remove it", path
+            )
     return found

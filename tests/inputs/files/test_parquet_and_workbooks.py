@@ -88,11 +88,11 @@ def test_parquets_types(trace_of):
 
 def test_a_workbooks_rows_sheets_and_percentages(saved):
     def in_percent(book):
-        book.worksheets[1]["C4"].number_format = "0.0%"
+        book.worksheets[2]["C4"].number_format = "0.0%"
 
     rows = [["Backhaul"], [], ["source", "target", "loss"], ["a", "b", 0.015]]
-    backhaul = read_topology(saved(workbook(rows, [["other"]], [], change=in_percent)))
-    assert backhaul.links[0].loss == 0.015 and "'Sheet1', is read, and not 'Sheet2'" in backhaul.notes[0]
+    backhaul = read_topology(saved(workbook([["Cover"]], rows, [], change=in_percent)))
+    assert backhaul.links[0].loss == 0.015 and "'Sheet2' is read, and not 'Sheet1':" in backhaul.notes[0]
     with pytest.raises(InputError, match="line 5: loss"):
         read_topology(saved(workbook([*rows, ["b", "c", "much"]])))
 

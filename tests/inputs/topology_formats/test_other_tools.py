@@ -51,6 +51,7 @@ def test_bare_numbers_get_a_note_until_the_format_is_named(saved, inspected):
     assert len(edges.links) == 2 and "topology.format" not in "".join(edges.notes)
     assert inspected("0 1 500\n1 2 700\n2 3 500\n")["kind"] == "trace"
     assert inspected("0 1 500\n1 2 700\n2 3 500\n", "topology.format=edge list")["links"] == 3
+    assert len(read_topology(saved("a b\na c\nb c\n")).links) == 3
     assert read_topology(saved("a b {'delay': '5ms'}\nb c {}\n")).links[0].delay == 0.005
     with pytest.raises(InputError, match=r"workload.columns.*topology.format=edges"):
         inspected("0,/a,500\n1,/b,700\n")
@@ -67,6 +68,20 @@ def test_sites_on_a_plane_are_joined_by_straight_distances(saved, header, side):
     whole = nx.Graph((a, b, {"weight": math.dist(points[a], points[b])}) for a in range(30) for b in range(a))
     nearest = [(a, b) for a in whole for b in sorted(whole[a], key=lambda b: whole[a][b]["weight"])[:2]]
     assert pairs(backhaul.links) == pairs([*nx.minimum_spanning_tree(whole).edges, *nearest])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Links of May,\n,\nBern,Basel\nBASEL,Genf\nBasel,Bern\n",
+        "sep=;\nLinks of May;;;;\n;Bern;Basel;Genf;\nBern;0;1;0;\n;;;;\nBasel;1;0;1;\nGenf;0E+00;1;0;\n",
+        '{"nodes": [{"id": "Bern"},\n{"id": "Basel"},\n{"id": "Genf"}\n], "links": [["Bern", "Basel"],\n'
+        '{"source": "Basel", "target": "Genf"}\n]}',
+    ],
+)
+def test_as_people_save_them(inspected, text):
+    summary = inspected(text)
+    assert (summary["labels"], summary["links"]) == (["Bern", "Basel", "Genf"], 2)
 
 
 def test_x_and_y_may_be_degrees(saved):

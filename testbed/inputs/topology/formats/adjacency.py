@@ -3,29 +3,29 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
 from testbed.errors import InputError, located, quoted
 from testbed.inputs import limits
 from testbed.inputs.files.header import is_number, split_line
-from testbed.inputs.files.text import content_lines
 from testbed.inputs.registry import Evidence, Format, Sample
+from testbed.inputs.topology.bare_rows import file_rows, first_rows
 from testbed.inputs.topology.builder import GraphBuilder
 from testbed.inputs.units import parse_number
 from topologies.graph import Backhaul, Link
 
 SAMPLE_ROWS = 50
-_NO_LINK = re.compile(r"(?i)0?([.,]0*(e[-+]0+)?)?|-1?|inf|nan")
+_NO_LINK = re.compile(r"(?i)0?([.,]0*)?(e[-+]?0+)?|-1?|inf|nan")
 
 
 def read_adjacency(path: Path) -> Backhaul:
-    graph, sample = GraphBuilder(path), Sample(path, "topology")
-    lines = [(number, line) for number, line in content_lines(path, graph.notes) if line[0] != "%"]
+    graph = GraphBuilder(path)
+    lines = file_rows(path, graph.notes)
     if not lines:
         raise InputError("holds no nodes", path)
-    rows = _split((line for _, line in lines), sample)
+    rows = _split([line for _, line in lines])
     first = next(rows)
     is_named = _is_names(first) or len(lines) == len(first) + 1
     count = len(lines) - is_named
@@ -49,11 +49,12 @@ def read_adjacency(path: Path) -> Backhaul:
     return graph.finish()
 
 
-def _split(lines: Iterable[str], sample: Sample) -> Iterator[list[str]]:
-    delimiter = next((each for each in ";\t," if each in "".join(sample.rows[:1])), None)
+def _split(lines: list[str]) -> Iterator[list[str]]:
+    delimiter = next((each for each in ";\t," if each in "".join(lines[:1])), None)
+    end = -1 if delimiter and lines[0].endswith(delimiter) else None
     for line in lines:
         cells = split_line(line, delimiter, limits.DOCUMENT_BYTES) if delimiter else line.split()
-        yield [cell.strip() for cell in cells]
+        yield [cell.strip() for cell in cells[:end]]
 
 
 def _is_names(row: list[str]) -> bool:
@@ -64,10 +65,11 @@ def _is_names(row: list[str]) -> bool:
 
 def _entries(sample: Sample, is_named: bool) -> list[list[str]]:
     """The first rows of entries, if they are a square as far as the sample goes, with no self-loops."""
-    rows = list(_split(sample.rows[:SAMPLE_ROWS], sample))
+    lines = first_rows(sample)
+    rows = list(_split(lines[:SAMPLE_ROWS]))
     if len(rows) < 2:
         return []
-    first, height = rows[0], len(sample.rows) - is_named
+    first, height = rows[0], len(lines) - is_named
     if is_named != (_is_names(first) or first == [str(number) for number in range(max(len(first), 4))]):
         return []
     rows = rows[is_named:]
@@ -85,9 +87,12 @@ def _entries(sample: Sample, is_named: bool) -> list[list[str]]:
 
 def _is_named_matrix(sample: Sample) -> bool:
     """The same names must stand above and beside it, or it must be symmetric. Any table may be square."""
-    entries, rows = _entries(sample, True), list(_split(sample.rows[:3], sample))
-    if not entries or [row[0] for row in rows[1:]] in (rows[0][:2], rows[0][1:3]):
-        return bool(entries)
+    rows = list(_split(first_rows(sample)[:4]))
+    beside = [row[0] for row in rows[1:] if row]
+    has_entries = len(beside) > 1 and not _is_names(["0", rows[1][-1]])
+    if has_entries and _is_names(rows[0]) and beside in (rows[0][:3], rows[0][1:4]):
+        return True
+    entries = _entries(sample, True)
     corner = [tuple(row[: len(entries)]) for row in entries]
     return len(corner) > 3 and corner == list(zip(*corner, strict=True))
 

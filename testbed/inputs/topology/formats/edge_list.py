@@ -10,36 +10,34 @@ from typing import Any
 from testbed.errors import InputError, located, quoted
 from testbed.inputs.files.header import is_number, role_of, split_line
 from testbed.inputs.files.stream import content_suffix
-from testbed.inputs.files.text import content_lines
+from testbed.inputs.labels import clean_label
 from testbed.inputs.registry import Evidence, Format, Sample, table_layouts
+from testbed.inputs.topology.bare_rows import file_rows, first_rows
 from testbed.inputs.topology.builder import GraphBuilder
+from testbed.inputs.topology.formats.links import check_link_rows, from_link_rows
 from topologies.graph import Backhaul
 
 
 def read_edge_list(path: Path) -> Backhaul:
-    graph, sample = GraphBuilder(path), Sample(path, "topology")
-    delimiter, has_title = _delimiter(sample) or " ", _has_title(sample)
-    lines = ((number, line) for number, line in content_lines(path, graph.notes) if line[0] != "%")
-    if has_title:
+    graph, first = GraphBuilder(path), first_rows(Sample(path, "topology"))
+    lines, delimiter = file_rows(path, graph.notes), _delimiter(first) or " "
+    if _has_header(first):
         graph.note(
-            f"line {next(lines)[0]} is taken for a header, and the first two columns for a link's ends"
+            f"line {lines.pop(0)[0]} is taken for a header, and the first two columns for a link's ends"
         )
+    links = []
     for number, line in lines:
         with located(path, number):
             cells, attributes = _cells(line, delimiter), _attributes(line)
-            if not any(cells):
-                continue
             if len(cells) < 2 or not all(cells[:2]):
                 raise InputError(f"expected the two ends of a link, not {quoted(line)}")
             if any(cells[2:]) or "weight" in attributes:
                 graph.note(
                     "weights are not used: for hops or delays, write a header such as source,target,hops"
                 )
-            for node in cells[:2]:
-                if node not in graph.labels:
-                    graph.add_node(node)
-            graph.add_link(graph.link(cells[0], cells[1], attributes, "."), directed=True)
-    return graph.finish()
+            links.append((number, graph.link(clean_label(cells[0]), clean_label(cells[1]), attributes, ".")))
+            check_link_rows(len(links))
+    return from_link_rows(graph, links)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -59,34 +57,35 @@ def _attributes(line: str) -> dict[str, Any]:
         raise InputError(f"{quoted(text)} is not a dict of plain values") from None
 
 
-def _delimiter(sample: Sample) -> str | None:
+def _delimiter(lines: list[str]) -> str | None:
     """The one that gives each line two ends, and then only numbers."""
     for delimiter in "\t,;| ":
-        rows = [cells for row in sample.rows[_has_title(sample) :] if any(cells := _cells(row, delimiter))]
+        rows = [cells for row in lines[_has_header(lines) :] if any(cells := _cells(row, delimiter))]
         fitting = sum(2 <= len(row) <= 4 and all(is_number(cell) for cell in row[2:] if cell) for row in rows)
         if fitting > 0.9 * len(rows):
             return delimiter
     return None
 
 
-def _has_title(sample: Sample) -> bool:
+def _has_header(lines: list[str]) -> bool:
     """Whether words stand above lines that start with numbers."""
-    starts = [row.lstrip('"')[:1].isdecimal() for row in sample.rows]
-    return len(starts) > 2 and all(starts[1:]) and not re.search(r'(^|[\s,;|"])\d', sample.rows[0])
+    starts = [row.lstrip('"')[:1].isdecimal() for row in lines]
+    return len(starts) > 2 and all(starts[1:]) and not re.search(r'(^|[\s,;|"])\d', lines[0])
 
 
 def _links(sample: Sample) -> list[list[str]]:
     """The first lines' cells, if they are links. A known column's name means a table with a slip."""
-    delimiter = _delimiter(sample)
+    lines = first_rows(sample)
+    delimiter = _delimiter(lines)
     if delimiter is None:
         return []
-    rows = [_cells(row, delimiter) for row in sample.rows]
+    rows = [_cells(row, delimiter) for row in lines]
     names = [name for name in rows[0] if len(name) > 2 and name.isalpha()]
     if any(
         role_of(name, layout) not in (None, "name") for name in names for layout in table_layouts("topology")
     ):
         return []
-    links = [row for row in rows[_has_title(sample) :] if len(row) > 1 and any(row)]
+    links = [row for row in rows[_has_header(lines) :] if len(row) > 1 and any(row)]
     return links if len(links) > 1 or (links and all(map(is_number, links[0]))) else []
 
 

@@ -40,15 +40,24 @@ def read_links(path: Path) -> Backhaul:
         with located(path, row.line):
             ends = clean_label(row.text("source")), clean_label(row.text("target"))
             links.append((row.line, graph.link(*ends, row.values, table.mark, table.header.units)))
-            if len(links) > 2 * limits.LINKS:
-                raise InputError(f"more than {limits.LINKS:,} links, which is the limit")
-    spelling = _usual_spellings([link for _, link in links], graph)
+            check_link_rows(len(links))
     names = [table.header.cells[table.columns[role]] for role in LINKS.required]
-    if names[0].lower() != "source" and any(name in spelling for name in names):
+    if names[0].lower() != "source" and any({link.source, link.target} & {*names} for _, link in links):
         cause = f"{listed(names)} is a link, not a header: put the header source,target above the links"
         raise InputError(cause, path, table.header.lines)
+    return from_link_rows(graph, links)
+
+
+def check_link_rows(rows: int) -> None:
+    if rows > 2 * limits.LINKS:  # Each link may be listed in both directions.
+        raise InputError(f"more than {limits.LINKS:,} links, which is the limit")
+
+
+def from_link_rows(graph: GraphBuilder, links: list[tuple[int, Link]]) -> Backhaul:
+    """The nodes are those that the links name. Each link comes with its line."""
+    spelling = _usual_spellings([link for _, link in links], graph)
     for line, link in links:
-        with located(path, line):
+        with located(graph.source, line):
             source, target = spelling[link.source], spelling[link.target]
             for node in (source, target):
                 if node not in graph.labels:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from testbed.inputs.registry import Evidence, Format, has_records
 from testbed.inputs.trace.batch import Batch
 from testbed.inputs.trace.cells import split_request
-from testbed.inputs.trace.log_lines import matched_lines, request_counts, skip_unmatched
+from testbed.inputs.trace.log_lines import matched_lines, numbered_blocks, request_counts, skip_unmatched
 from testbed.inputs.trace.reading import UNREADABLE, Reading
 from testbed.inputs.trace.times import parse_log_stamp
 
@@ -24,9 +24,11 @@ _ADDRESS = re.compile(r"[\d.]+|[\da-fA-F]*:[\da-fA-F]*:[\da-fA-F:.]*|-")
 def read_common_log(reading: Reading) -> Iterator[Batch]:
     reading.owner_role = "client"
     last_stamp, time = None, 0.0
-    for rows in matched_lines(COMMON, reading):
+    for start, block in numbered_blocks(reading):
         batch = []
-        for line, (first, second, stamp, request, status, size, unmatched) in rows:
+        for line, (first, second, stamp, request, status, size, unmatched) in matched_lines(
+            COMMON, start, block
+        ):
             method, url = split_request(request)
             if not first:
                 skip_unmatched(reading, unmatched, line)

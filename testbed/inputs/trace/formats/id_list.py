@@ -47,5 +47,6 @@ FORMAT = Format(
         Evidence.GUESS: _has_one_column,
     },
     keys=("ids",),
+    options=("columns",),
     doubt='it has no header, and each line is read as an item: workload.format = "ids" settles it',
 )

@@ -64,7 +64,7 @@ def read_json_lines(reading: Reading) -> Iterator[Batch]:
 
 def _record(line: str) -> dict[str, Any] | None:
     try:
-        record = _decode(line.strip().rstrip(","))
+        record = _decode(line)
     except ValueError:
         return None
     except RecursionError:
@@ -123,19 +123,20 @@ def _cell(value: Any, field: Field) -> str:
 
 
 def _object_lines(sample: Sample) -> int:
-    """A topology may be one line of JSON too, so a single line must give a size."""
+    """A topology may be JSON too: on a single line, or with a first line that does not close."""
     if encoding_of(sample.head) is None:
         return 0
+    lines = [line.strip() for line in sample.lines if line.strip()]
     with located(sample.path):
-        records = list(filter(None, (_record(line) for line in sample.lines if line.startswith("{"))))
-        if len(records) == 1 and not any(
-            role_of(_short_name(".".join(f)), TRACE) == "size" for f in _fields(records)
-        ):
+        records = list(filter(None, (_record(line) for line in lines if line[0] == "{")))
+        if not records or (re.match(r"\{|\[\s*(\{|$)", lines[0]) and not _record(lines[0])):
             return 0
-    is_document = any(
-        line.rstrip() in ("{", "]}") or line.rstrip().endswith("[") for line in sample.lines[:3]
-    )
-    return 0 if is_document or len(records) < len(sample.rows[:200]) / 2 else len(records)
+        if len(records) == 1:
+            return {role_of(_short_name(".".join(field)), TRACE) for field in _fields(records)} >= {
+                "item",
+                "size",
+            }
+    return len(records) if len(records) >= len(lines) / 2 else 0
 
 
 FORMAT = Format(
@@ -143,4 +144,5 @@ FORMAT = Format(
     read_json_lines,
     signs={Evidence.SIGNATURE: _object_lines},
     keys=("jsonl", "json", "ndjson"),
+    options=("columns",),
 )

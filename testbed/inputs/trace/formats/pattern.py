@@ -46,4 +46,5 @@ FORMAT = Format(
     read_by_pattern,
     signs={Evidence.PATH: lambda sample: sample.pattern is not None},
     keys=("pattern",),
+    options=("columns", "pattern"),
 )

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from testbed.inputs.registry import Evidence, Format, has_records
 from testbed.inputs.trace.batch import Batch
-from testbed.inputs.trace.log_lines import matched_lines, request_counts, skip_unmatched
+from testbed.inputs.trace.log_lines import matched_lines, numbered_blocks, request_counts, skip_unmatched
 from testbed.inputs.trace.reading import Reading
 
 # time elapsed client result/status size method URL ...
@@ -18,9 +18,9 @@ SQUID = (
 
 def read_squid_log(reading: Reading) -> Iterator[Batch]:
     reading.owner_role = "client"
-    for rows in matched_lines(SQUID, reading):
+    for start, block in numbered_blocks(reading):
         batch = []
-        for line, (time, client, status, size, method, url, unmatched) in rows:
+        for line, (time, client, status, size, method, url, unmatched) in matched_lines(SQUID, start, block):
             if not client:
                 skip_unmatched(reading, unmatched, line)
             elif request_counts(reading, line, method, status, size):

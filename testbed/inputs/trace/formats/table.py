@@ -22,5 +22,6 @@ FORMAT = Format(
         Evidence.PART_HEADER: has_header(TRACE),
     },
     keys=("table", "csv", "tsv", "w3c", "parquet", "xlsx"),
+    options=("columns",),
     layout=TRACE,
 )
