@@ -45,3 +45,5 @@ class Workload:
     # True for a trace without `train`. The solvers then know the very requests that are measured.
     rates_count_measured_requests: bool = False
     training: Requests | None = None  # the part of a trace that `train` names; the warm-up is its end
+    # The requests a second over all stations, in a physical scenario. `rates` share it in their proportions.
+    request_rate: float | None = None

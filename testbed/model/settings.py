@@ -213,6 +213,14 @@ class WorkloadSettings:
     daily_cycle: float = key(
         0.0, "share", "How far each station's load swings about its mean in a day", 0, 1, only_with=_DRAWN
     )
+    rate: float | None = key(
+        None,
+        "number",
+        "Requests a second over all stations, which gives links a utilisation",
+        10**-6,
+        10**9,
+        unset="by the requests' times",
+    )
     duration: float | None = key(
         None,
         "duration",

@@ -32,6 +32,7 @@ from testbed.scenario.stations import build_capacities, checked_events
 from testbed.workload import synthetic
 from testbed.workload.from_trace import trace_workload
 from testbed.workload.item_sizes import completed_sizes
+from testbed.workload.timing import with_pace
 
 
 def build_instance(scenario: Scenario, progress: Progress | None = None) -> Instance:
@@ -52,6 +53,7 @@ def build_instance(scenario: Scenario, progress: Progress | None = None) -> Inst
 
     # The caches without users change no draw, so adding one leaves the requests as they were.
     workload = _workload(scenario, network.with_users, capacities[: len(network.with_users)], progress)
+    workload = with_pace(workload, scenario)
     if network.without_users:
         workload = replace(workload, rates=np.pad(workload.rates, ((0, network.without_users), (0, 0))))
     progress.say(

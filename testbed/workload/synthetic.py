@@ -7,7 +7,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from testbed.errors import located
+from testbed.errors import InputError, located
 from testbed.model.arrays import Floats, Ints
 from testbed.model.demand import Requests, Workload
 from testbed.model.settings import Scenario
@@ -57,6 +57,12 @@ def sampled_workload(
 ) -> Workload:
     """Independent requests in proportion to `rates`, after a warm-up drawn the same way."""
     settings = scenario.workload
+    if settings.rate is not None:
+        if settings.duration is not None:
+            cause = "workload.rate does not go with workload.duration, since each sets the pace: remove one"
+            raise InputError(cause, scenario.places.get("workload.rate"))
+        settings = replace(settings, duration=settings.requests / settings.rate)
+        scenario = replace(scenario, workload=settings)
     changes = settings.lifetime is not None or settings.daily_cycle > 0
     if settings.warmup is not None:
         count = round(settings.warmup * settings.requests if settings.warmup < 1 else settings.warmup)
