@@ -117,10 +117,15 @@ def _kernel() -> Iterator[Check]:
         yield Check(
             "datapath", "missing", "there is neither the openvswitch module nor /dev/net/tun", OTHER_KERNEL
         )
-    for discipline, shapes in [("htb", "bandwidth"), ("netem", "delay and loss")]:
-        if machine.namespace_refusal(["tc", "qdisc", "add", "dev", "lo", "root", discipline]):
-            yield Check(
-                discipline, "limited", f"not in this kernel, so links cannot have {shapes}", OTHER_KERNEL
-            )
-        else:
-            yield Check(discipline, "ok", f"links can have {shapes}")
+    if machine.namespace_refusal(["tc", "qdisc", "add", "dev", "lo", "root", "htb"]):
+        yield Check("htb", "limited", "not in this kernel, so links cannot have bandwidth", OTHER_KERNEL)
+    else:
+        yield Check("htb", "ok", "links can have bandwidth")
+    if not machine.namespace_refusal(["tc", "qdisc", "add", "dev", "lo", "root", "netem"]):
+        yield Check("netem", "ok", "links can have delay and loss")
+    elif not machine.namespace_refusal(["ip", "tuntap", "add", "probe", "mode", "tap"]):
+        yield Check("netem", "ok", "not in this kernel, so the lab's own delay line gives delay and loss")
+    else:
+        yield Check(
+            "netem", "limited", "not in this kernel, so links cannot have delay and loss", OTHER_KERNEL
+        )

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from testbed.errors import CellcacheError
-from testbed.lab.scale import bandwidth_warning, has_bandwidth, shared_scale
+from testbed.lab.scale import bandwidth_warning, has_unscaled_bandwidth, shared_scale
 from testbed.model.instance import Instance
 from testbed.model.progress import Progress
 from testbed.model.settings import Scenario
@@ -31,7 +31,7 @@ def common_scale(scenarios: Sequence[Scenario], out: Path | None, progress: Prog
                 instance = build_instance(scenario)
             except CellcacheError:
                 continue  # that point will fail by itself, and say why
-            if not shaped and has_bandwidth(instance):
+            if not shaped and has_unscaled_bandwidth(instance):
                 shaped.append(instance)
             yield instance
 

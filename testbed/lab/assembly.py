@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import time
+from functools import partial
 from pathlib import Path
 
 from testbed.lab.deploy.events import Planner
 from testbed.lab.measure.pacing import has_own_pace
+from testbed.lab.network.delay_line import DelayLine, has_taps
 from testbed.lab.network.fabric import build_fabric
 from testbed.lab.network.hosts import silence_ipv6
 from testbed.lab.network.openvswitch import RUN_FOLDER, OpenVSwitch, choose_datapath
-from testbed.lab.network.shaping import Shaper, is_shaped, possible_shapes, unshaped
+from testbed.lab.network.shaping import Shaper, is_shaped, kernel_has, possible_shapes, unshaped
 from testbed.lab.processes.controller import Controller
 from testbed.lab.processes.daemons import Supervisor, run_tool
 from testbed.lab.processes.open_files import limit_open_files
 from testbed.lab.running_network import RunningNetwork
+from testbed.lab.scale import has_true_bandwidths, lab_links
 from testbed.lab.scheme_runner import SchemeRunner
 from testbed.model.instance import Instance
 from testbed.model.progress import Progress
@@ -35,7 +38,9 @@ def assemble(
     run_tool(["ip", "link", "set", "lo", "up"], supervisor.start_timeout)
     silence_ipv6()
     datapath = choose_datapath(emulation.datapath)
-    shapes = possible_shapes(network, datapath, progress) if emulation.shape else unshaped(network)
+    shapes = (
+        possible_shapes(lab_links(instance), datapath, progress) if emulation.shape else unshaped(network)
+    )
     ovs = OpenVSwitch(supervisor)
     ovs.start_private()
     need_veth = {frozenset((link.source, link.target)) for link in shapes if is_shaped(link)}
@@ -47,13 +52,21 @@ def assemble(
     def needs_veth(link: Link) -> bool:
         return all_veth or emulation.capture or frozenset((link.source, link.target)) in need_veth
 
-    fabric = build_fabric(
-        network, datapath, emulation.mtu, needs_veth, lambda words: ovs.tool(words, supervisor.start_timeout)
-    )
+    # netem cannot follow fair queues, so those always use the delay line.
+    fair = has_true_bandwidths(instance.scenario) and has_taps()
+    delayed = {(link.source, link.target): link for link in shapes if link.delay or link.loss}
+    delay_line = DelayLine() if delayed and (fair or not kernel_has("netem")) else None
+
+    def own_class(link: Link) -> type | None:
+        return delay_line.link_class(link) if delay_line and (link.source, link.target) in delayed else None
+
+    configure = partial(ovs.tool, seconds=supervisor.start_timeout)
+    fabric = build_fabric(network, datapath, emulation.mtu, needs_veth, configure, own_class)
+    if delay_line:
+        delay_line.start(supervisor, instance.scenario.seed)
+    shaper = Shaper(fabric, shapes, emulation.mtu, delay_line, fair)
     controller = Controller(supervisor, RUN_FOLDER, OPENFLOW_PORT)
-    lab = RunningNetwork(
-        instance, fabric, Shaper(fabric, shapes, emulation.mtu), shapes, supervisor, ovs, controller, progress
-    )
+    lab = RunningNetwork(instance, fabric, shaper, shapes, supervisor, ovs, controller, progress)
     lab.start(RUN_FOLDER)
     runner = SchemeRunner(lab, folder, planner)
     progress.say(

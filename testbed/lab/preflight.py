@@ -20,7 +20,7 @@ from testbed.lab.measure.link_load import duration, forecast_load, unavoidable_o
 from testbed.lab.measure.pacing import due_times
 from testbed.lab.network.addresses import MAX_ITEMS
 from testbed.lab.processes.daemons import LabError
-from testbed.lab.scale import choose_scale, scale_warnings
+from testbed.lab.scale import choose_scale, lab_links, scale_warnings
 from testbed.model.arrays import Floats
 from testbed.model.instance import Instance
 from testbed.model.progress import Progress
@@ -74,7 +74,7 @@ def foresee(instance: Instance, progress: Progress, schemes: Sequence[Scheme] = 
     """Say what the scale and the pacing will do to every scheme."""
     for line in scale_warnings(instance):
         progress.warn(line)
-    due = due_times(instance.scenario, instance.workload.requests)
+    due = due_times(instance, instance.workload.requests)
     if due is not None and len(due):
         progress.say(f"pacing: each replay will last about {duration(due[-1] - due[0])}")
         if instance.scenario.emulation.shape and any(link.bandwidth for link in instance.network.links):
@@ -94,7 +94,7 @@ def _overloads(instance: Instance, due: Floats, schemes: Sequence[Scheme]) -> It
     undisturbed = instance.workload.requests.take(slice(min((event.at for event in events), default=None)))
     for scheme in online:
         transfers = predict(instance, scheme.plan(instance, Progress()), undisturbed)
-        if overload := forecast_load(instance, instance.network.links, transfers, due).overload:
+        if overload := forecast_load(instance, lab_links(instance), transfers, due).overload:
             yield f"{scheme.name}: {overload}"
 
 

@@ -6,6 +6,7 @@ import math
 import socket
 from collections.abc import Callable, Sequence
 from concurrent import futures
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -66,7 +67,7 @@ class RunningNetwork:
     def start(self, scratch: Path) -> None:
         self.controller.write_routes(self._routes())
         self.controller.start()
-        configure_hosts(self.fabric, self.namespaces, self._delayed)
+        configure_hosts(self.fabric, self.namespaces, self._delayed, self.shaper.fair)
         self.allow_for_queues(0.0)
         np.concatenate([self.sizes, self.instance.workload.sizes]).tofile(catalogue := scratch / "catalogue")
         self.eviction_file = scratch / "eviction"
@@ -110,7 +111,9 @@ class RunningNetwork:
         # Even in a closed loop, every station may have a transfer waiting for the slowest link.
         window = DELAYED_WINDOW if self._delayed else WINDOW
         queue = max(seconds, users * (min(largest, window) + REQUEST_OVERHEAD) / slowest)
-        timers = choose_timers(self.link_conditions, queue, largest, mtu)
+        timers = replace(
+            choose_timers(self.link_conditions, queue, largest, mtu), slow_start=not self.shaper.fair
+        )
         if timers != self._timers:
             set_timers(self.fabric, self.namespaces, timers, self._timers)
             self._timers = timers

@@ -16,3 +16,21 @@ class Instance:
     network: Network
     workload: Workload
     problem: Problem
+
+    @property
+    def has_latency(self) -> bool:
+        """Whether the scenario is physical, with links that take time."""
+        takes_time = any(link.bandwidth or link.delay for link in self.network.links)
+        return takes_time and self.workload.request_rate is not None
+
+    @property
+    def is_replayed_physically(self) -> bool:
+        """Whether a lab would follow the model's pace and links, so that their latencies compare."""
+        emulation = self.scenario.emulation
+        has_own_pace = emulation.rate is not None or emulation.speed is not None
+        return (
+            self.has_latency
+            and self.scenario.workload.rate is not None
+            and emulation.shape
+            and not has_own_pace
+        )

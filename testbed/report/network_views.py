@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from rich.cells import cell_len
 
 from testbed.formatting import percent, quantity, shortened
+from testbed.model.arrays import Floats
 from testbed.report.charts import drawing
 from testbed.report.layout import node_places
 from testbed.report.markup import Markup, tag
@@ -20,6 +22,8 @@ CROWD = 30  # more stations than this get a taller picture and smaller type
 MOST_NODES = 600
 MOST_STATIONS = 100
 LINE = 13
+MOST_FIGURES = 16
+BUSY = 0.8  # of a link's bandwidth; beyond this, queues grow quickly
 FAILURES = ("cache-down", "link-down", "switch-reconnect")  # the events that have a place on the map
 
 
@@ -60,9 +64,10 @@ class NetworkMap:
         self.left_out = len(self._names) - len(nodes)
 
     def draw(self, scheme: SchemeResult) -> Markup:
+        utilisation = scheme["utilisation"] or [None] * len(self._links)
         links = [
-            self._link(link, ways)
-            for link, ways in zip(self._links, scheme["link_bytes"], strict=True)
+            self._link(link, ways, busy)
+            for link, ways, busy in zip(self._links, scheme["link_bytes"], utilisation, strict=True)
             if link[0] in self._places and link[1] in self._places
         ]
         nodes = [self._node(node, scheme["served"]) for node in self._places]
@@ -70,8 +75,24 @@ class NetworkMap:
             WIDTH,
             self._height,
             "The topology, with each link's load",
-            [links, nodes, self._failures(scheme), self._labels],
+            [links, nodes, self._failures(scheme), self._labels, self._busiest(utilisation)],
         )
+
+    def _busiest(self, utilisation: Sequence[list[float] | None]) -> list[Markup]:
+        """Writes the utilisation on the busiest links, as far as the figures do not cover each other."""
+        shares = [
+            (max(ways), np.add(self._places[one], self._places[other]) / 2)
+            for (one, other, _), ways in zip(self._links, utilisation, strict=True)
+            if ways and max(ways) and one in self._places and other in self._places
+        ]
+        figures: list[Markup] = []
+        taken: list[Floats] = []
+        for share, place in sorted(shares, key=lambda each: -each[0])[:MOST_FIGURES]:
+            if all((abs(place - other) > (3 * LINE, LINE)).any() for other in taken):
+                taken.append(place)
+                x, y = place.tolist()
+                figures.append(tag("text", percent(share, 0), x=x, y=y + 4, class_="utilisation"))
+        return figures
 
     def _failures(self, scheme: SchemeResult) -> list[Markup]:
         """A cross on each station and link that failed. An event names a link as "one end - the other"."""
@@ -104,7 +125,7 @@ class NetworkMap:
             order.extend(fresh)
         return order[:MOST_NODES]
 
-    def _link(self, link: list[int], ways: list[float]) -> Markup:
+    def _link(self, link: list[int], ways: list[float], busy: list[float] | None) -> Markup:
         one, other, hops = link
         (x1, y1), (x2, y2) = self._places[one], self._places[other]
         load = math.sqrt(sum(ways) / self.heaviest) if self.heaviest else 0
@@ -114,6 +135,9 @@ class NetworkMap:
         )
         width = 1 + load * max(self._radius, 9)
         colour = SOURCE_COLOURS["origin" if other == self._origin else "peer"] if load else "var(--soft)"
+        if busy:
+            title += f"; utilisation {percent(busy[0])}, and back {percent(busy[1])}"
+            colour = "var(--bad)" if max(busy) > BUSY else colour
         return tag(
             "line",
             tag("title", title),

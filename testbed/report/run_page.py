@@ -6,22 +6,19 @@ import math
 
 from testbed.formatting import percent, quantity
 from testbed.report import findings, run_tables
-from testbed.report.axes import linear_axis, logarithmic_axis
 from testbed.report.charts import (
     Segment,
-    Series,
     bar,
     bar_rows,
     legend,
-    line_chart,
 )
+from testbed.report.link_cards import latency_card, link_card
 from testbed.report.markup import Markup, banner, card, div, listing, page, table, tag
 from testbed.report.network_views import SOURCE_COLOURS
 from testbed.report.scheme_panels import scheme_tabs
 from testbed.report.timeline_charts import timeline_charts
 from testbed.results.comparison import leaders, reward_leaders
-from testbed.results.metrics import set_by_links
-from testbed.results.schema import Latency, RunResult
+from testbed.results.schema import RunResult
 
 ENERGY_COLOURS = {
     "radio": "var(--radio)",
@@ -29,7 +26,6 @@ ENERGY_COLOURS = {
     "origin link": "var(--origin)",
 }
 LEDGER_COLOURS = {"predicted": "var(--radio)", "delivered": "var(--local)", "wire": "var(--peer)"}
-SHORTEST_LATENCY = 1e-6
 HIT_NOTE = "A hit takes no byte from the origin, and a local hit none from a peer either."
 
 
@@ -56,12 +52,15 @@ def run_sections(result: RunResult) -> list[object]:
         card("All figures", HIT_NOTE, figures),
         timeline_charts(result),
         scheme_tabs(result, best[0] if best else None),
-        div("pair", _ledgers(result), _latency(result)) if result["emulated"] else None,
+        div("pair", _ledgers(result) if result["emulated"] else None, latency_card(result)),
+        link_card(result),
         card("Events", None, table(header, events)) if events else None,
         _solvers(result),
         None
         if result["emulated"]
-        else card("Measurements", "Port counters and latencies need real packets: cellcache run adds them."),
+        else card(
+            "Measurements", "Port counters and measured latencies need real packets: cellcache run adds them."
+        ),
         sources,
     ]
 
@@ -179,42 +178,6 @@ def _overheads(result: RunResult) -> list[Markup]:
         "Coding is padding, chunk headers and extra chunks."
     )
     return [table(*run_tables.overhead_table(result)), tag("p", note, class_="note")]
-
-
-def _latency(result: RunResult) -> Markup:
-    latencies = {
-        name: latency for name, scheme in result["schemes"].items() if (latency := scheme["latency"])
-    }
-    if not latencies:
-        return card("Latency", "No request succeeded.")
-    curves = [_latency_curve(name, latency) for name, latency in latencies.items()]
-    series = [curve for curve in curves if len(curve.x) > 1]
-    hidden = [curve.name for curve in curves if len(curve.x) <= 1]
-    why = "the speed of this machine, and not the emulated links, set"
-    if not series:
-        advice = "Give the links a bandwidth or a delay, and set emulation.rate below their capacity."
-        return card("Latency", f"Not shown: {why} these latencies. {advice}")
-    low, high = min(line.x[0] for line in series), max(line.x[-1] for line in series)
-    across = logarithmic_axis("latency", low, high, lambda value: quantity(value, "s", 1))
-    up = linear_axis("share of requests", 0, 1, lambda share: percent(share, 0))
-    note = "The share of requests answered within each time, for the scaled items that the lab sent."
-    if any(len(line.x) < len(latencies[line.name]["seconds"]) for line in series):
-        note += " A curve leaves out the times that this machine set, such as those of local hits."
-    if hidden:
-        note += f" Left out, because {why} their latencies: {findings.joined(hidden)}."
-    if any(latency.get("set_by_links") is None for latency in latencies.values()):
-        note += " Unless the links were shaped, these measure only the machine that ran them."
-    return card("Latency", note, line_chart(series, across, up, points=False))
-
-
-def _latency_curve(name: str, latency: Latency) -> Series:
-    """The quantiles that the links set; all of them, for a result that does not say."""
-    shown = {
-        quantile: max(seconds, SHORTEST_LATENCY)
-        for quantile, seconds in zip(latency["quantiles"], latency["seconds"], strict=True)
-        if latency.get("set_by_links") is None or set_by_links(latency, quantile)
-    }
-    return Series(name, list(shown.values()), list(shown))
 
 
 def _solvers(result: RunResult) -> Markup | None:

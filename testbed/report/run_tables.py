@@ -84,10 +84,29 @@ def ledger_table(result: RunResult) -> Table:
     )
     if any("control" in scheme.get("details", {}) for scheme in result["schemes"].values()):
         columns["control messages\n(in no ledger)"] = _control
-    for name in NAMED_QUANTILES:
+    for name in () if has_predicted_latency(result) else ("p50", "p99"):
         if any(_latency(scheme, name) != MISSING for scheme in result["schemes"].values()):
             columns[f"latency\n{name}"] = partial(_latency, quantile=name)
     return _table(result, "scheme", columns)
+
+
+def has_predicted_latency(result: RunResult) -> bool:
+    return any(scheme["predicted_latency"] for scheme in result["schemes"].values())
+
+
+def link_table(result: RunResult) -> Table:
+    """Utilisation and latency. It has no rows unless the scenario is physical."""
+    columns: dict[str, Callable[[SchemeResult], str]] = {}
+    if any(scheme["peak_utilisation"] is not None for scheme in result["schemes"].values()):
+        columns["busiest\nlink"] = lambda scheme: percent(scheme["peak_utilisation"], 0)
+    if has_predicted_latency(result) and result["emulated"]:
+        for name in NAMED_QUANTILES:
+            columns[f"{name}\nmodel"] = partial(_predicted_latency, figure=name)
+            columns[f"{name}\nmeasured"] = partial(_latency, quantile=name)
+    elif has_predicted_latency(result):
+        for name in ("mean", *NAMED_QUANTILES):
+            columns[f"latency\n{name}"] = partial(_predicted_latency, figure=name)
+    return _table(result, "scheme", columns) if columns else ([], [])
 
 
 def overhead_table(result: RunResult) -> Table:
@@ -172,6 +191,11 @@ def _saving(scheme: SchemeResult, part: str) -> str:
 def _control(scheme: SchemeResult) -> str:
     control = scheme.get("details", {}).get("control")
     return f"{control['messages']:,} ({quantity(control['bytes'], 'B')})" if control else MISSING
+
+
+def _predicted_latency(scheme: SchemeResult, figure: str) -> str:
+    latency: Any = scheme["predicted_latency"]
+    return quantity(latency and latency[figure], "s")
 
 
 def _latency(scheme: SchemeResult, quantile: str) -> str:

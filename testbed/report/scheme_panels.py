@@ -5,7 +5,14 @@ from __future__ import annotations
 from testbed.formatting import quantity, shortened
 from testbed.report.charts import Segment, bar, legend
 from testbed.report.markup import Markup, card, div, table, tabs, tag
-from testbed.report.network_views import FAILURES, MOST_STATIONS, SOURCE_COLOURS, NetworkMap, traffic_matrix
+from testbed.report.network_views import (
+    BUSY,
+    FAILURES,
+    MOST_STATIONS,
+    SOURCE_COLOURS,
+    NetworkMap,
+    traffic_matrix,
+)
 from testbed.report.run_tables import events_of
 from testbed.results.schema import NetworkResult, PlacementResult, RunResult
 
@@ -22,6 +29,8 @@ def scheme_tabs(result: RunResult, chosen: str | None) -> Markup:
         f"Width shows load, up to {quantity(network_map.heaviest, 'B')} over all schemes. "
         "Rings show each station's sources."
     )
+    if any(scheme["utilisation"] for scheme in result["schemes"].values()):
+        map_note += f" Figures are the busiest links' utilisations, and a link above {BUSY:.0%} is red."
     if network_map.left_out:
         map_note += f" The {network_map.left_out:,} nodes furthest from the gateway are only in links.csv."
     matrix_note = "Bytes to each station (row) from each source. In each colour, stronger is more."

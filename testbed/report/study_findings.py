@@ -57,8 +57,9 @@ def sweep_columns(sweep: Document) -> dict[str, Column]:
         ),
         f"{saving}backhaul_saving": Column("backhaul\nsaved", "", percent),
         "origin_share": Column("", "Bytes from the origin", percent),
+        "peak_utilisation": Column("busiest\nlink", "Utilisation of the busiest link", percent, brief=True),
         "latency_p50_seconds": Column("latency\np50", "Median latency", seconds),
-        "latency_p99_seconds": Column("latency\np99", "Latency, 99th percentile", seconds),
+        "latency_p99_seconds": Column("latency\np99", "Latency, 99th percentile", seconds, brief=True),
     }
     means: dict[str, list[float]] = {}
     for cell in sweep["cells"]:

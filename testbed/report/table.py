@@ -59,6 +59,7 @@ def _run_lines(result: RunResult) -> Lines:
         yield from _columns(*run_tables.placement_table(result))
     if result["emulated"]:
         yield from _columns(*run_tables.ledger_table(result))
+    yield from _columns(*run_tables.link_table(result))
     yield from _columns(*run_tables.event_table(result), repeated=3)
     yield "", None
     yield from _wrapped([*findings.tie_notes(result), *findings.rounding_notes(result)])

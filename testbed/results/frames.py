@@ -17,7 +17,16 @@ from testbed.results.tables import Labelled
 # The columns that hold labels. Those stay text, even where they read like "007" or "NA".
 TEXT = ("scheme", "station", "item", "peer", "source", "target", "direction")
 # A coded share can leave a fraction of a byte, so these are floats whether or not one did.
-FRACTIONAL = ("local_bytes", "peer_bytes", "origin_bytes", "predicted_byte_hops", "delivered_byte_hops")
+FRACTIONAL = (
+    "local_bytes",
+    "peer_bytes",
+    "origin_bytes",
+    "predicted_byte_hops",
+    "delivered_byte_hops",
+    "latency_seconds",
+    "predicted_latency_seconds",
+    "utilisation",
+)
 
 
 def frame_of_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> pd.DataFrame:

@@ -37,8 +37,15 @@ METRICS = {
     "latency_p99_set_by_links": ("latency", "p99_set_by_links"),
     "moved_byte_hops": ("byte_hops", "moved"),
     "regret": ("regret",),
+    "peak_utilisation": ("peak_utilisation",),
+    "latency_p95_seconds": ("latency", "p95"),
+    "latency_p95_set_by_links": ("latency", "p95_set_by_links"),
+    "predicted_latency_mean_seconds": ("predicted_latency", "mean"),
+    "predicted_latency_p50_seconds": ("predicted_latency", "p50"),
+    "predicted_latency_p95_seconds": ("predicted_latency", "p95"),
+    "predicted_latency_p99_seconds": ("predicted_latency", "p99"),
 }
-NAMED_QUANTILES = {"p50": 0.5, "p99": 0.99}
+NAMED_QUANTILES = {"p50": 0.5, "p95": 0.95, "p99": 0.99}
 # A failed request cannot flatter these, so they compare even between schemes that failed different ones.
 DESPITE_FAILURES = ("requests", "failed", "hit_ratio", "local_hit_ratio", "byte_hit_ratio", "reward")
 

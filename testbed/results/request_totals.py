@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from testbed.model.arrays import Floats, Ints
 from testbed.model.instance import Instance
 from testbed.model.outcome import Outcome, Transfers
+from testbed.workload.timing import arrival_times
 
 
 class RequestTotals:
@@ -53,6 +54,22 @@ class RequestTotals:
     def byte_hops(self) -> Floats:
         measurement = self.outcome.measurement
         return self.byte_hops_of(self.transfers, 0.0 if measurement is None else measurement.detours)
+
+    @property
+    def has_predicted_latencies(self) -> bool:
+        """A lab at another pace than the workload's has no prediction to be set beside it."""
+        instance = self.instance
+        return instance.has_latency if self.outcome.measurement is None else instance.is_replayed_physically
+
+    @cached_property
+    def predicted_latencies(self) -> Floats | None:
+        requests = self.instance.workload.requests
+        if not self.has_predicted_latencies or requests.times is None:
+            return None
+        from testbed.simulation.latency import request_latencies
+
+        arrivals = arrival_times(requests.times)
+        return request_latencies(self.instance.network, self.outcome.predicted, requests.stations, arrivals)
 
     def byte_hops_of(self, rows: Transfers, detours: Floats | float = 0.0) -> Floats:
         hops = self.instance.network.hops[rows.targets, rows.sources]

@@ -12,7 +12,9 @@ class Saving(TypedDict):
 
 class Latency(TypedDict):
     p50: float
+    p95: float
     p99: float
+    mean: float | None  # Earlier releases did not record it.
     quantiles: list[float]
     seconds: list[float]
     # The [first, last] quantile of each stretch that the links set. The first release did not say: None.
@@ -92,7 +94,10 @@ class SchemeResult(_OnlySometimes):
     energy: dict[str, float]
     saving: Saving | None
     baseline_saving: Saving | None
-    latency: Latency | None
+    latency: Latency | None  # the lab's, or else the model's
+    predicted_latency: Latency | None
+    utilisation: list[list[float] | None] | None
+    peak_utilisation: float | None
     problems: list[str]
     warnings: list[str]
     placement: PlacementResult | None

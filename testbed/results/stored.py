@@ -48,6 +48,9 @@ def upgraded(document: Mapping[str, Any]) -> RunResult:
     result["network"].setdefault("without_users", [])
     for scheme in result["schemes"].values():
         scheme |= {"schedule": None, "in_hindsight": False, "regret": None}
+        scheme |= dict.fromkeys(("predicted_latency", "utilisation", "peak_utilisation"))
+        if latency := scheme["latency"]:
+            latency |= {"p95": latency["seconds"][latency["quantiles"].index(0.95)], "mean": None}
         scheme["byte_hops"]["moved"] = 0
         scheme["energy"].setdefault("moved_j", 0.0)
         if timeline := scheme.get("timeline"):

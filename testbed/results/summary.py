@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-from itertools import groupby
 
 import numpy as np
 
@@ -13,13 +12,12 @@ from testbed.model.outcome import Measurement, Outcome, Transfers
 from testbed.model.plan import SchedulePlan, StaticPlan
 from testbed.results.energy import backhaul_joules, radio_joules
 from testbed.results.files import Document, plain
+from testbed.results.latency import measured_latency, predicted_latency
 from testbed.results.placement_summary import describe_placement, describe_schedule
 from testbed.results.request_totals import RequestTotals
-from testbed.results.schema import Latency, SchemeResult
+from testbed.results.schema import SchemeResult
 from testbed.results.timeline import describe_timeline
-
-QUANTILES = (*(step / 100 for step in range(100)), 0.995, 0.999, 1.0)
-_LINKS_SHARE = 0.5  # of a quantile of the latencies, for it to count as set by the links
+from testbed.results.utilisation import link_utilisation, link_warnings, peak_of
 
 
 def describe_outcome(instance: Instance, outcome: Outcome) -> Document:
@@ -41,6 +39,7 @@ def describe_totals(totals: RequestTotals) -> SchemeResult:
     requests, requested = len(totals.sizes), totals.sizes.sum(dtype=np.float64)
     radio, backhaul = radio_joules(constants, requested), backhaul_joules(constants, predicted)
     moved = _byte_hops(instance, planned_moves)
+    latency, utilisation = predicted_latency(totals), link_utilisation(totals, loads)
     scheme: SchemeResult = {
         "valid": True,
         "requests": requests,
@@ -63,9 +62,12 @@ def describe_totals(totals: RequestTotals) -> SchemeResult:
         },
         "saving": None,
         "baseline_saving": None,
-        "latency": None,
+        "latency": latency,
+        "predicted_latency": latency,
+        "utilisation": utilisation,
+        "peak_utilisation": peak_of(utilisation),
         "problems": [],
-        "warnings": [],
+        "warnings": list(link_warnings(totals, utilisation, moved / predicted if moved else 0.0)),
         "placement": describe_placement(instance, plan) if isinstance(plan, StaticPlan) else None,
         "served": [[plain(size) for size in row] for row in served],
         "traffic": [
@@ -126,38 +128,15 @@ def _add_measurement(
             "retries": int(measurement.retries.sum()),
             "scale": measurement.scale,
             "energy_j": radio + backhaul,
-            "latency": _describe_latency(measurement),
+            "latency": measured_latency(measurement),
             "problems": problems,
-            "warnings": list(measurement.warnings),
+            "warnings": [*scheme["warnings"], *measurement.warnings],
             "details": measurement.details,
             "link_bytes": [[plain(size) for size in row] for row in loads],
         }
     )
     if len(failed):
         scheme["failed_digest"] = hashlib.sha256(failed.astype("<i8").tobytes()).hexdigest()[:16]
-
-
-def _describe_latency(measurement: Measurement) -> Latency | None:
-    served = measurement.succeeded & np.isfinite(measurement.latencies)
-    seconds, of_links = measurement.latencies[served], measurement.link_seconds
-    if not len(seconds):
-        return None
-    values = dict(zip(QUANTILES, np.quantile(seconds, QUANTILES).round(7).tolist(), strict=True))
-    return {
-        "p50": values[0.5],
-        "p99": values[0.99],
-        "quantiles": list(values),
-        "seconds": list(values.values()),
-        "set_by_links": [] if of_links is None else _set_by_links(seconds, of_links[served]),
-    }
-
-
-def _set_by_links(seconds: Floats, of_links: Floats) -> list[list[float]]:
-    """The stretches of quantiles of which the links' time alone would make up a large share."""
-    large = np.quantile(of_links, QUANTILES) >= _LINKS_SHARE * np.quantile(seconds, QUANTILES)
-    verdicts = dict(zip(QUANTILES, large.tolist(), strict=True))
-    stretches = [list(run) for by_links, run in groupby(QUANTILES, verdicts.get) if by_links]
-    return [[run[0], run[-1]] for run in stretches]
 
 
 def _ratio(part: float, whole: float) -> float | None:

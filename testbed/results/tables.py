@@ -30,7 +30,7 @@ LEDGER = (
 )
 SUMMARY_COLUMNS = ("scheme", "valid", *METRICS)
 TIMELINE_COLUMNS = ("scheme", *Timeline.__annotations__)
-LINK_COLUMNS = ("scheme", "source", "target", "hops", "predicted_bytes", *LEDGER)
+LINK_COLUMNS = ("scheme", "source", "target", "hops", "predicted_bytes", *LEDGER, "utilisation")
 SCHEDULE_COLUMNS = ("request", "station", "item", "part", "peer", "moved_bytes", "moved_byte_hops")
 RADIO_COLUMNS = ("scheme", "station", "direction", *LEDGER)
 
@@ -68,7 +68,8 @@ def link_rows(instance: Instance, outcome: Outcome, scheme: SchemeResult) -> Row
     for (number, link), way in itertools.product(enumerate(network.links), (0, 1)):
         ends = (link.source, link.target) if way == 0 else (link.target, link.source)
         counters = [getattr(ledgers.get((number, way == 0)), field, None) for field in LEDGER]
-        rows.append([outcome.plan.name, *ends, link.hops, plain(predicted[number][way]), *counters])
+        busy = ways[way] if scheme["utilisation"] and (ways := scheme["utilisation"][number]) else None
+        rows.append([outcome.plan.name, *ends, link.hops, plain(predicted[number][way]), *counters, busy])
     return rows
 
 
@@ -117,4 +118,6 @@ def request_columns(totals: RequestTotals) -> dict[str, NDArray | Labelled]:
         columns["latency_seconds"] = measurement.latencies
         columns["succeeded"] = Labelled(measurement.succeeded.astype(np.int8), (False, True))
         columns["retries"] = measurement.retries
+    if (predicted := totals.predicted_latencies) is not None:
+        columns["latency_seconds" if measurement is None else "predicted_latency_seconds"] = predicted
     return columns

@@ -102,7 +102,7 @@ def test_awkward_labels_run_and_stay_text(cellcache, tmp_path):
     assert not list(tmp_path.rglob("pwned"))
 
 
-def test_a_shaped_link_delivers_its_rate_and_what_cannot_be_shaped_is_said(cellcache, tmp_path):
+def test_a_shaped_link_delivers_its_rate_with_or_without_netem(cellcache, tmp_path):
     write_scenario(tmp_path)
     settings = ["topology.origin_bandwidth=8Mbit/s", "topology.origin_delay=1ms", "workload.requests=80"]
     done = cellcache(
@@ -118,11 +118,7 @@ def test_a_shaped_link_delivers_its_rate_and_what_cannot_be_shaped_is_said(cellc
         int(row["counted"]) for row in table(tmp_path / "out" / "links.csv") if row["source"] == "origin"
     ]
     assert sent * 8 / result["schemes"]["none"]["replay_seconds"] < 1.02 * 8e6
-    probe = ["unshare", "--net", "tc", "qdisc", "add", "dev", "lo", "root", "netem"]
-    lacks_netem = subprocess.run(probe, capture_output=True).returncode != 0
-    assert (
-        ("no netem" in done.stderr) == any("no netem" in line for line in result["warnings"]) == lacks_netem
-    )
+    assert "not emulated" not in done.stderr
 
 
 def test_a_slow_link_takes_size_over_bandwidth_for_one_item_and_resends_nothing(cellcache, tmp_path):

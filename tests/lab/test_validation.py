@@ -209,9 +209,9 @@ def test_an_event_explains_resending_only_the_transfers_that_it_caught(case, act
 
 
 def test_a_replay_that_far_outlasts_its_due_times_is_warned_of(case):
-    assert caveats.backlog_warning([case.phase()], case.log) is None
+    assert caveats.backlog_warning(case.instance, [case.phase()], case.log) is None
     case.log.latencies[1], case.changes["seconds"] = 40.0, 50.0
-    warning = caveats.backlog_warning([case.phase()], case.log)
+    warning = caveats.backlog_warning(case.instance, [case.phase()], case.log)
     assert "took 50.0 s for requests that were due within 10.0 s" in warning
     case.changes["idle_seconds"] = 39.0  # a large item on a slow link, and no queue
-    assert caveats.backlog_warning([case.phase()], case.log) is None
+    assert caveats.backlog_warning(case.instance, [case.phase()], case.log) is None

@@ -34,7 +34,9 @@ def test_a_simulated_result_by_hand(tmp_path):
     result = finished(tmp_path, INSTANCE, simulated(INSTANCE, MINE), simulated(INSTANCE, LRU))
     mine = result["schemes"]["mine"]
     assert (result["format"], result["valid"], result["complete"]) == (1, True, True)
-    assert json.dumps(mine["byte_hops"]) == '{"predicted": 23000, "delivered": null, "wire": null, "moved": 0}'
+    assert (
+        json.dumps(mine["byte_hops"]) == '{"predicted": 23000, "delivered": null, "wire": null, "moved": 0}'
+    )
     assert mine["shares"] == {"local": 0.25, "peer": 0.25, "origin": 0.5}
     assert mine["energy_j"] == pytest.approx(8e-6 * (3.5 * 4000 + 0.5 * 23000))
     assert mine["energy"]["origin_link_j"] == pytest.approx(8e-6 * 0.5 * 20000)

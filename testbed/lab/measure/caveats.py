@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from testbed.lab.measure.ledgers import COUNTED, HTTP, PACKET_HEADERS, PAYLOAD, RETRANSMITTED
-from testbed.lab.measure.link_load import ADVICE, duration
+from testbed.lab.measure.link_load import advice, duration
 from testbed.lab.measure.phase import Phase
 from testbed.lab.measure.replay import RequestLog
 from testbed.lab.measure.validation import TOLERANCE, link_name
@@ -54,7 +54,7 @@ def busiest_link_share(conditions: Sequence[Link], links: Floats, seconds: float
     return float(max(needed, default=0.0) / seconds) if seconds > 0 else 0.0
 
 
-def backlog_warning(phases: Sequence[Phase], log: RequestLog) -> str | None:
+def backlog_warning(instance: Instance, phases: Sequence[Phase], log: RequestLog) -> str | None:
     """For a paced replay in which a tenth of some phase's requests ended long after the last was due."""
     backlog, due = False, 0.0
     for phase in phases:
@@ -68,7 +68,7 @@ def backlog_warning(phases: Sequence[Phase], log: RequestLog) -> str | None:
         return None
     return (
         f"the replay took {duration(sum(phase.seconds for phase in phases))} for requests that were due "
-        f"within {duration(due)}, so its latencies measure a backlog; {ADVICE}"
+        f"within {duration(due)}, so its latencies measure a backlog; {advice(instance)}"
     )
 
 

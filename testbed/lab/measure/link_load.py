@@ -10,13 +10,16 @@ import numpy as np
 
 from testbed.formatting import quantity
 from testbed.lab.network.tcp import LEAST_RTO, framing_factor, round_trips
-from testbed.lab.scale import REQUEST_OVERHEAD, choose_scale
+from testbed.lab.scale import REQUEST_OVERHEAD, choose_scale, has_true_bandwidths
 from testbed.model.arrays import Floats, Indices, Ints
 from testbed.model.instance import Instance
 from testbed.model.outcome import Transfers
 from topologies.graph import Link
 
-ADVICE = "lower emulation.rate, speed or scale, or raise the bandwidth"
+
+def advice(instance: Instance) -> str:
+    keys = "workload.rate" if instance.is_replayed_physically else "emulation.rate, speed or scale"
+    return f"lower {keys}, or raise the bandwidth"
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ def forecast_load(
                 f"the load exceeds the link from {links[number].source!r} to {links[number].target!r}: at "
                 f"{quantity(links[number].bandwidth, 'bit/s')} it needs {duration(work)} for requests that "
                 f"arrive within {duration(span)}, so the latencies measure a queue that keeps growing; "
-                f"{ADVICE}"
+                f"{advice(instance)}"
             )
         longest_wait = max(longest_wait, wait)
     return LoadForecast(busiest, longest_wait, overload)
@@ -63,7 +66,10 @@ def unavoidable_overload(instance: Instance, due: Floats, fixed: bool) -> str | 
         if all(link.bandwidth for link in own_links):
             items = requests.items[requests.stations == number]
             places.append((f"the links into station {station!r}", own_links, items, capacities[number]))
-    span, scale = float(due[-1] - due[0]), choose_scale(instance)
+    span, scale = (
+        float(due[-1] - due[0]),
+        1 if has_true_bandwidths(instance.scenario) else choose_scale(instance),
+    )
     for place, links, items, capacity in places:
         bandwidth = sum(link.bandwidth or np.inf for link in links)
         missed = _least_missed_bytes(instance.workload.sizes, items if fixed else np.unique(items), capacity)
@@ -71,7 +77,7 @@ def unavoidable_overload(instance: Instance, due: Floats, fixed: bool) -> str | 
         if span > 0 and bits / span > bandwidth:
             return (
                 f"the load exceeds {place} {scope}: at least "
-                f"{quantity(bits / span, 'bit/s')} on {quantity(bandwidth, 'bit/s')}; {ADVICE}"
+                f"{quantity(bits / span, 'bit/s')} on {quantity(bandwidth, 'bit/s')}; {advice(instance)}"
             )
     return None
 
@@ -83,7 +89,9 @@ def idle_latencies(instance: Instance, links: Sequence[Link], transfers: Transfe
     bandwidths = np.array([min((link.bandwidth or np.inf for link in on), default=np.inf) for on in crossed])
     delays = np.array([sum(link.delay or 0.0 for link in on) for on in crossed])
     size = _wire_bytes(instance, transfers.sizes)
-    trips = round_trips(size, instance.scenario.emulation.mtu)
+    trips = (
+        2 if has_true_bandwidths(instance.scenario) else round_trips(size, instance.scenario.emulation.mtu)
+    )
     seconds = 8 * size / bandwidths[path_of_row] + 2 * trips * delays[path_of_row]
     latencies = np.zeros(requests)
     np.maximum.at(latencies, transfers.requests, seconds)
@@ -151,6 +159,8 @@ def _paths(instance: Instance, transfers: Transfers) -> tuple[list[list[tuple[in
 
 def _wire_bytes(instance: Instance, true_sizes: Floats) -> Floats:
     """In the direction of the data, which carries about half of a request's fixed overhead."""
+    if has_true_bandwidths(instance.scenario):
+        return true_sizes * choose_scale(instance)  # fair queues charge for no header
     factor = choose_scale(instance) * framing_factor(instance.scenario.emulation.mtu)
     return true_sizes * factor + REQUEST_OVERHEAD / 2
 

@@ -54,7 +54,7 @@ class MeasuredReplay:
         self._instance, self._requests, self._fresh = lab.instance, requests, fresh
         self._first_plan = self._plan
         self._log = RequestLog.empty(len(requests))
-        self._due = due_times(lab.instance.scenario, requests) if fresh else None
+        self._due = due_times(lab.instance, requests) if fresh else None
         self._has_own_pace = has_own_pace(lab.instance.scenario, bool(lab.shaper.links))
         self._predictor = Predictor(lab.instance, requests, paced=self._due is not None)
         self._validator = Validator(lab.instance, requests, lab.sizes, self._log)
@@ -331,11 +331,11 @@ class MeasuredReplay:
         if machine_limit and self._has_own_pace:
             warnings.append(
                 f"the machine, not the emulated network, limited this replay ({machine_limit}), "
-                "so its latencies mislead; lower emulation.rate, speed or scale"
+                "so its latencies mislead; lower the rate or speed, or emulation.scale"
             )
         warnings += [*self._overloads, *self._warnings]
         if self._due is not None and not machine_limit:
-            warnings.append(caveats.backlog_warning(phases, self._log))
+            warnings.append(caveats.backlog_warning(self._instance, phases, self._log))
         if self._fresh:
             warnings.append(caveats.overhead_warning(self._instance, account.links))
         if not any(link.loss for link in self._lab.link_conditions):

@@ -10,16 +10,21 @@ import numpy as np
 from testbed.lab.processes.daemons import LabError, Supervisor
 from testbed.model.arrays import Floats
 from testbed.model.demand import Requests
+from testbed.model.instance import Instance
 from testbed.model.settings import Scenario
+from testbed.workload.timing import arrival_times
 
 _SATURATED = 0.85
 _LATE = 0.02  # seconds
 _LONG_ENOUGH = 0.5  # seconds; the kernel counts processor time in hundredths
 
 
-def due_times(scenario: Scenario, requests: Requests) -> Floats | None:
-    """Seconds from the start for an open loop: Poisson arrivals at a rate, or a trace's own times."""
-    emulation = scenario.emulation
+def due_times(instance: Instance, requests: Requests) -> Floats | None:
+    """Seconds from the start for an open loop: the workload's own times, or Poisson arrivals at a rate."""
+    scenario, emulation = instance.scenario, instance.scenario.emulation
+    if instance.is_replayed_physically:
+        assert requests.times is not None
+        return arrival_times(requests.times)
     if emulation.rate is not None:
         return np.cumsum(
             np.random.default_rng([scenario.seed, 1]).exponential(1 / emulation.rate, len(requests))

@@ -59,8 +59,12 @@ def build_fabric(
     mtu: int,
     needs_veth: Callable[[Link], bool],
     run: Callable[[list[str]], str],
+    own_class: Callable[[Link], type | None] = lambda link: None,
 ) -> Fabric:
-    """Patch ports are several times faster than veth pairs, but cannot be shaped, captured or taken down."""
+    """Patch ports are several times faster than veth pairs, but cannot be shaped, captured or taken down.
+
+    `own_class` gives the Mininet class of a link that is neither.
+    """
     import_mininet()
     from mininet.link import OVSLink
     from mininet.net import Mininet
@@ -69,12 +73,14 @@ def build_fabric(
     Mininet.inited = True  # or it writes machine-wide sysctls
     deep = _longest_path(network) > _LONGEST_PATCH_PATH
     net = Mininet(switch=partial(OVSSwitch, datapath=datapath, batch=True), controller=None)
+
+    def options(link: Link) -> dict[str, Any]:
+        if kind := own_class(link):
+            return {"cls": kind}
+        return {} if deep or link is network.uplink or needs_veth(link) else {"cls": OVSLink}
+
     names = wiring.lay_out(
-        net,
-        network.backhaul,
-        network.stations,
-        network.gateway,
-        lambda link: {} if deep or needs_veth(link) else {"cls": OVSLink},
+        net, network.backhaul, network.stations, network.gateway, options, options(network.uplink)
     )
     net.build()
     fabric = describe_fabric(net, network, names, wiring.ORIGIN)

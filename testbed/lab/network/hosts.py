@@ -36,7 +36,9 @@ def silence_ipv6(devices: Iterable[str] = ("all", "default")) -> None:
         _write(f"ipv6/conf/{device}/disable_ipv6", "1")
 
 
-def configure_hosts(fabric: Fabric, namespaces: dict[Any, Namespace], delayed: bool) -> None:
+def configure_hosts(
+    fabric: Fabric, namespaces: dict[Any, Namespace], delayed: bool, fair: bool = False
+) -> None:
     wiring.prepare_hosts(wiring.linked(fabric.net.hosts))
     for host in fabric.hosts:
         device = host.defaultIntf().name
@@ -44,12 +46,16 @@ def configure_hosts(fabric: Fabric, namespaces: dict[Any, Namespace], delayed: b
             silence_ipv6()
             for name, value in {**_SETTINGS, f"ipv4/conf/{device}/rp_filter": "0"}.items():
                 _write(name, value)
-            if not delayed:
+            if fair:
+                _write("ipv4/tcp_rmem", f"4096 {DELAYED_WINDOW} {DELAYED_WINDOW}")
+            elif not delayed:
                 _write("ipv4/tcp_rmem", f"4096 {WINDOW // 4} {WINDOW}")
         commands = [
             f"neigh replace {GATEWAY} lladdr {wiring.mac_of(GATEWAY)} dev {device}",
             _prefix_route(host),
         ]
+        if fair:  # or the origin's link would share out bundles of packets
+            commands.append(f"link set {device} gso_max_segs 1")
         if host in fabric.servers:
             commands.append(f"route replace local {PREFIX} dev lo")
         wiring.run_on(host, ["ip", "-batch", "-"], commands)
@@ -63,11 +69,11 @@ def set_timers(
         with namespaces[host].entered():
             for name, value in timers.sysctls().items():
                 _write(name, value)
-        if timers.rto_min != (before or TcpTimers()).rto_min:
+        if timers.route_options() != (before or TcpTimers()).route_options():
             interface = host.defaultIntf()
             subnet = ipaddress.IPv4Interface(f"{host.IP()}/{interface.prefixLen or 32}").network
             routes = _prefix_route(host), f"route replace {subnet} dev {interface.name} src {host.IP()}"
-            lines = [f"{route} rto_min {timers.rto_min * 1e3:.0f}ms" for route in routes]
+            lines = [f"{route} {timers.route_options()}" for route in routes]
             wiring.run_on(host, ["ip", "-batch", "-"], lines)
 
 

@@ -16,7 +16,7 @@ PACKET_HEADER = 66  # Ethernet 14, IP 20, TCP 20 and its timestamps 12
 SYN_OPTIONS = 8  # A connection's first packet in each direction is this much longer.
 SACK_OPTIONS = 28  # the most that selective acknowledgements add to one packet
 _ETHERNET = 14
-_INITIAL_WINDOW = 10  # packets
+_INITIAL_WINDOW, _WHOLE_WINDOW = 10, 1000  # packets
 LEAST_RTO, _MOST_RTO = 0.2, 100.0  # seconds; Linux's own floor, and a little below its ceiling
 
 
@@ -24,6 +24,14 @@ LEAST_RTO, _MOST_RTO = 0.2, 100.0  # seconds; Linux's own floor, and a little be
 class TcpTimers:
     rto_min: float = LEAST_RTO  # the least retransmission timeout, in seconds
     loss_probes: bool = False  # whether a late acknowledgement makes TCP resend the last packet early
+    # Slow start takes more round trips for more bytes, so it would make latencies depend on the scale.
+    slow_start: bool = True
+
+    def route_options(self) -> str:
+        options = [f"rto_min {self.rto_min * 1e3:.0f}ms"] * (self.rto_min != LEAST_RTO)
+        if not self.slow_start:
+            options.append(f"initcwnd {_WHOLE_WINDOW} initrwnd {_WHOLE_WINDOW} congctl reno")
+        return " ".join(options)
 
     def sysctls(self) -> dict[str, str]:
         # A reader's keep-alive probes reveal a dead server, but must not crowd a slow link.

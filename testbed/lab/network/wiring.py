@@ -32,6 +32,7 @@ def lay_out(
     stations: Sequence[str],
     gateway: str,
     options: Callable[[Link], dict[str, Any]],
+    uplink_options: dict[str, Any] | None = None,
 ) -> Names:
     """Add the nodes and links to a Topo or a Mininet. `options` gives each backhaul link's parameters."""
     labels = dict.fromkeys([*stations, *backhaul.nodes])
@@ -44,15 +45,15 @@ def lay_out(
     for number, switch in enumerate(names.switches.values(), 1):
         net.addSwitch(switch, dpid=f"{number:016x}")
 
-    def add_host(name: str, role: int, number: int, switch: str) -> None:
+    def add_host(name: str, role: int, number: int, switch: str, **link_options: Any) -> None:
         address = ipaddress.IPv4Address(10 << 24 | role << 16 | number)
         net.addHost(name, ip=f"{address}/9", mac=mac_of(address))
-        net.addLink(name, switch)
+        net.addLink(name, switch, **link_options)
 
     for number, station, user, cache in zip(numbers, stations, names.users, names.caches, strict=True):
         add_host(user, 1, number, names.switches[station])
         add_host(cache, 2, number, names.switches[station])
-    add_host(ORIGIN, 3, 1, names.switches[gateway])
+    add_host(ORIGIN, 3, 1, names.switches[gateway], **uplink_options or {})
     for link in backhaul.links:
         net.addLink(names.switches[link.source], names.switches[link.target], hops=link.hops, **options(link))
     return names

@@ -34,7 +34,14 @@ def run_tool(command: Sequence[str], timeout: float, lines: Sequence[str] = ()) 
 
 
 class Daemon:
-    def __init__(self, title: str, command: Sequence[str], log: Path, env: Mapping[str, str]) -> None:
+    def __init__(
+        self,
+        title: str,
+        command: Sequence[str],
+        log: Path,
+        env: Mapping[str, str],
+        descriptors: Sequence[int] = (),
+    ) -> None:
         self.title, self.log = title, log
         make_folder(log.parent)
         with log.open("ab") as output:
@@ -46,6 +53,7 @@ class Daemon:
                 stderr=output,
                 cwd=PACKAGE_ROOT,  # `python -m` looks here first, and not among the user's files
                 env={**os.environ, **env},
+                pass_fds=descriptors,
                 start_new_session=True,  # Ctrl-C at the prompt is not for it
             )
 
@@ -85,9 +93,16 @@ class Supervisor:
         self._daemons: list[Daemon] = []
 
     def start(
-        self, title: str, log: str, command: Sequence[str], env: Mapping[str, str] | None = None
+        self,
+        title: str,
+        log: str,
+        command: Sequence[str],
+        env: Mapping[str, str] | None = None,
+        descriptors: Sequence[int] = (),
     ) -> Daemon:
-        self._daemons.append(daemon := Daemon(title, command, self._logs / f"{log}.log", env or {}))
+        self._daemons.append(
+            daemon := Daemon(title, command, self._logs / f"{log}.log", env or {}, descriptors)
+        )
         return daemon
 
     def stop(self, daemon: Daemon, sign: signal.Signals = signal.SIGKILL) -> None:

@@ -129,7 +129,7 @@ class Commands:
             )
         if impossible := [each for each in self._judge(self._scheduled) if each.impossible]:
             raise LabError(f"{impossible[0].message}, or drop the scheduled events with `at clear`")
-        if count and (due := due_times(self._instance.scenario, requests)) is not None:
+        if count and (due := due_times(self._instance, requests)) is not None:
             self._lab.progress.say(f"pacing: this replay will last about {duration(due[-1] - due[0])}")
         plan, events, self._scheduled = self._runner.deployment.plan, self._scheduled, []
         assert plan is not None

@@ -1,0 +1,62 @@
+"""How busy each link is in a physical scenario, and what that means for the other figures."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from testbed.formatting import percent, quantity
+from testbed.model.arrays import Floats
+from testbed.results.request_totals import RequestTotals
+
+Utilisation = list[list[float] | None]  # [forward, back] for each link; None for one with no bandwidth
+_NOTABLE_MOVES = 0.05  # of the byte-hops
+
+
+def link_utilisation(totals: RequestTotals, loads: Floats) -> Utilisation | None:
+    """Payload over what the link could carry while the requests arrive. `loads` are the model's bytes."""
+    links, rate = totals.instance.network.links, totals.instance.workload.request_rate
+    if rate is None or not any(link.bandwidth for link in links):
+        return None
+    if (measurement := totals.outcome.measurement) is not None:
+        loads = np.zeros_like(loads)  # The servers' logs follow the paths that were in use.
+        for ledger in measurement.links:
+            loads[ledger.link, 0 if ledger.forward else 1] = ledger.payload / measurement.scale
+    bit_rates = 8 * loads * rate / len(totals.sizes)
+    return [
+        (ways / link.bandwidth).tolist() if link.bandwidth else None
+        for link, ways in zip(links, bit_rates, strict=True)
+    ]
+
+
+def peak_of(utilisation: Utilisation | None) -> float | None:
+    return max(max(ways) for ways in utilisation if ways) if utilisation else None
+
+
+def link_warnings(
+    totals: RequestTotals, utilisation: Utilisation | None, moved_share: float
+) -> Iterator[str]:
+    links = totals.instance.network.links
+    overloads = [
+        (share, (link.source, link.target)[::way], link.bandwidth)
+        for link, ways in zip(links, utilisation or (), strict=False)
+        for way, share in zip((1, -1), ways or (), strict=False)
+        if share > 1
+    ]
+    if overloads:
+        share, (source, target), bandwidth = max(overloads)
+        others = f", and {len(overloads) - 1:,} more are overloaded too" * (len(overloads) > 1)
+        yield (
+            f"the link from {source!r} to {target!r} is overloaded, at {percent(share, 0)} of its "
+            f"{quantity(bandwidth, 'bit/s')}{others}; latencies then grow with the replay's length"
+        )
+    if not totals.has_predicted_latencies:
+        return
+    if totals.predicted_latencies is None:
+        yield "no latency is predicted: too many routes are busy at once for the flow-level model"
+        return
+    if any(link.loss for link in links):
+        yield "the predicted latencies leave out packet loss"
+    if moved_share > _NOTABLE_MOVES:
+        yield "the predicted latencies leave out the moves, as if they were made at a quiet time"
