@@ -52,8 +52,8 @@ def run_sections(result: RunResult) -> list[object]:
         card("All figures", HIT_NOTE, figures),
         timeline_charts(result),
         scheme_tabs(result, best[0] if best else None),
-        div("pair", _ledgers(result) if result["emulated"] else None, latency_card(result)),
-        link_card(result),
+        div("pair", _ledgers(result), latency_card(result)) if result["emulated"] else None,
+        link_card(result) if result["emulated"] else div("pair", link_card(result), latency_card(result)),
         card("Events", None, table(header, events)) if events else None,
         _solvers(result),
         None

@@ -14,7 +14,7 @@ from testbed.report.network_views import (
     traffic_matrix,
 )
 from testbed.report.run_tables import events_of
-from testbed.results.schema import NetworkResult, PlacementResult, RunResult
+from testbed.results.schema import PlacementResult, RunResult
 
 STORE_PARTS = {
     "sole_bytes": ("the only copy", "var(--local)"),
@@ -44,12 +44,12 @@ def scheme_tabs(result: RunResult, chosen: str | None) -> Markup:
         matrix = card(
             "Who serves whom", matrix_note, legend(SOURCE_COLOURS), traffic_matrix(stations, scheme)
         )
-        panels[name] = [div("pair", loads, matrix), _stores(result["network"], scheme["placement"])]
+        panels[name] = [div("pair", loads, matrix), _stores(result, scheme["placement"])]
     return tabs("scheme", panels, chosen)
 
 
-def _stores(network: NetworkResult, placement: PlacementResult | None) -> Markup:
-    title = "What each station stores"
+def _stores(result: RunResult, placement: PlacementResult | None) -> Markup:
+    title, network = "What each station stores", result["network"]
     if placement is None:
         return card(
             title, "Online caches change with every miss, so they have no placement and no shadow prices."
@@ -78,7 +78,8 @@ def _stores(network: NetworkResult, placement: PlacementResult | None) -> Markup
     if prices := placement["prices"]:
         joules = prices["unit"] == "J"
         gain = "energy saved" if joules else "reward earned"
-        note = f"A shadow price is the {gain} by one more GB of that cache."
+        period = "each second " if result["workload"]["rate"] else ""
+        note = f"A shadow price is the {gain} {period}by one more GB of that cache."
         header += ["shadow price", "for one GB"]
         highest = max(prices["per_gb"])
         for row, price in zip(rows, prices["per_gb"], strict=True):

@@ -56,6 +56,7 @@ def new_result(instance: Instance, emulated: bool, baseline: str = DEFAULT_BASEL
             "catalogue_bytes": sum(workload.sizes.tolist()),
             "requests": len(workload.requests),
             "requested_bytes": int(workload.sizes.astype(np.float64)[workload.requests.items].sum()),
+            "rate": instance.scenario.workload.rate,
             "warmup": len(workload.warmup),
             "skipped": dict(workload.skipped),
         },

@@ -126,6 +126,7 @@ class WorkloadResult(TypedDict):
     catalogue_bytes: int
     requests: int
     requested_bytes: int
+    rate: float | None  # as the scenario sets it; a placement's figures are then for one second
     warmup: int
     skipped: dict[str, int]
 

@@ -45,6 +45,7 @@ def upgraded(document: Mapping[str, Any]) -> RunResult:
     ):
         return cast(RunResult, document)
     result: Any = copy.deepcopy(dict(document))
+    result["workload"].setdefault("rate", None)
     result["network"].setdefault("without_users", [])
     for scheme in result["schemes"].values():
         scheme |= {"schedule": None, "in_hindsight": False, "regret": None}

@@ -46,7 +46,7 @@ def link_warnings(
     ]
     if overloads:
         share, (source, target), bandwidth = max(overloads)
-        others = f", and {len(overloads) - 1:,} more are overloaded too" * (len(overloads) > 1)
+        others = f" (the worst of {len(overloads):,})" * (len(overloads) > 1)
         yield (
             f"the link from {source!r} to {target!r} is overloaded, at {percent(share, 0)} of its "
             f"{quantity(bandwidth, 'bit/s')}{others}; latencies then grow with the replay's length"

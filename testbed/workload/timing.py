@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from testbed.model.arrays import Floats
-from testbed.model.demand import Workload
+from testbed.model.demand import Requests, Workload
 from testbed.model.settings import Scenario
 
 _STREAM = 101  # The other random streams of a workload have other numbers.
@@ -19,19 +19,20 @@ def with_pace(workload: Workload, scenario: Scenario) -> Workload:
     span = _span(requests.times)
     if rate is None:
         return replace(workload, request_rate=len(requests) / span) if span else workload
+    workload = replace(workload, rates=workload.rates * (rate / workload.rates.sum()), request_rate=rate)
     if scenario.workload.trace is None:
-        times = requests.times  # they were drawn at this rate
-    elif requests.times is None or not span:
-        generator = np.random.default_rng([scenario.seed, _STREAM])
-        times = np.sort(generator.uniform(0, len(requests) / rate, len(requests)))
-        workload = replace(workload, warmup=replace(workload.warmup, times=None))
-    else:
-        stretch, warmup = len(requests) / span / rate, workload.warmup
-        times = arrival_times(requests.times) * stretch  # which keeps the trace's bursts
-        if warmup.times is not None:
-            workload = replace(workload, warmup=replace(warmup, times=warmup.times * stretch))
-    rates = workload.rates * (rate / workload.rates.sum())
-    return replace(workload, rates=rates, requests=replace(requests, times=times), request_rate=rate)
+        return workload  # Its times were drawn at this rate.
+    generator = np.random.default_rng([scenario.seed, _STREAM])
+
+    def paced(part: Requests) -> Requests:
+        if part.times is None or not span:
+            return replace(part, times=np.sort(generator.uniform(0, len(part) / rate, len(part))))
+        stretch = len(requests) / span / rate  # A trace keeps its bursts.
+        return replace(part, times=arrival_times(part.times) * stretch) if len(part) else part
+
+    measured, warmup = paced(requests), paced(workload.warmup)
+    training = None if workload.training is None else paced(workload.training)
+    return replace(workload, requests=measured, warmup=warmup, training=training)
 
 
 def _span(times: Floats | None) -> float:

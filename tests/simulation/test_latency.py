@@ -101,7 +101,8 @@ def test_overload_and_what_the_model_leaves_out_are_said():
     )
     overload, loss = result.warnings[-2:]
     assert (
-        "from 's1' to 's2' is overloaded, at 300% of its 8 Mbit/s, and 1 more" in overload and "loss" in loss
+        "from 's1' to 's2' is overloaded, at 300% of its 8.00 Mbit/s (the worst of 2)" in overload
+        and "loss" in loss
     )
     links = result.links("it").set_index(["source", "target"]).utilisation
     assert (links["s2", "s3"], links["s3", "s2"]) == (2, 0) and np.isnan(links["origin", "s1"])

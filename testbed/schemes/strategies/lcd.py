@@ -17,5 +17,6 @@ class Lcd(Lce):
 SCHEME = StrategyScheme(
     name="lcd",
     summary="served on the way to the origin; only the next cache keeps it",
+    settles_slowly=True,
     strategy=Recipe(Lcd, twin="strategies:LCD"),
 )

@@ -17,5 +17,6 @@ class NearestLcd(Strategy):
 SCHEME = StrategyScheme(
     name="nearest-lcd",
     summary="the nearest copy serves; the next cache keeps it",
+    settles_slowly=True,
     strategy=Recipe(NearestLcd, twin="strategies:NEAREST_LCD"),
 )
