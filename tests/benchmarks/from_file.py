@@ -124,9 +124,8 @@ def main():
     requests, generator = parser.parse_args().requests, np.random.default_rng(1)
     popular = generator.random(requests) ** 5  # Zipf 0.8
     items, capacity = (popular * (requests // 10)).astype(int), int(CACHED_SHARE * MEAN_SIZE * requests / 10)
-    print(
-        "| case | seconds | peak MB | peer | its seconds | ours / peer | check |\n|---|--:|--:|---|--:|--:|---|"
-    )
+    print("| case | seconds | peak MB | peer | its seconds | ours / peer | check |")
+    print("|---|--:|--:|---|--:|--:|---|")
     with tempfile.TemporaryDirectory() as folder:
         trace = Path(folder, "trace.oracleGeneral")
         simulate(write_oracle_general(trace, items[:1000]), capacity, POLICIES)  # This compiles the kernels.
