@@ -169,6 +169,8 @@ def test_brite_and_sndlib(saved):
         ("0 1 {'a': open()}\n", "edges", "line 1: .*not a dict of plain values"),
         ("0 1 1\n1 0\n1 0 0\n", "matrix", "line 2: expected the 3 entries"),
         ("0 1 1\n1 0 1\n", "matrix", "as many columns as rows"),
+        ("a\n", "matrix", "at least two rows"),
+        ("a,b,\nc\nd\n", "matrix", "line 2: expected the 2 entries"),
         ("0 -2\n1 0\n", "matrix", "line 1: '-2' is negative"),
         (geojson({"type": "Point", "coordinates": [1, "x"]}), None, "feature 1: .*not a longitude"),
         (geojson({"type": "LineString", "coordinates": []}), None, "no points"),

@@ -23,8 +23,8 @@ _NO_LINK = re.compile(r"(?i)0?([.,]0*)?(e[-+]?0+)?|-1?|inf|nan")
 def read_adjacency(path: Path) -> Backhaul:
     graph = GraphBuilder(path)
     lines = file_rows(path, graph.notes)
-    if not lines:
-        raise InputError("holds no nodes", path)
+    if len(lines) < 2:
+        raise InputError("a matrix needs at least two rows", path)
     rows = _split([line for _, line in lines])
     first = next(rows)
     is_named = _is_names(first) or len(lines) == len(first) + 1
@@ -54,7 +54,7 @@ def _split(lines: list[str]) -> Iterator[list[str]]:
     end = -1 if delimiter and lines[0].endswith(delimiter) else None
     for line in lines:
         cells = split_line(line, delimiter, limits.DOCUMENT_BYTES) if delimiter else line.split()
-        yield [cell.strip() for cell in cells[:end]]
+        yield [cell.strip() for cell in cells[:end] or [line]]
 
 
 def _is_names(row: list[str]) -> bool:
@@ -88,7 +88,7 @@ def _entries(sample: Sample, is_named: bool) -> list[list[str]]:
 def _is_named_matrix(sample: Sample) -> bool:
     """The same names must stand above and beside it, or it must be symmetric. Any table may be square."""
     rows = list(_split(first_rows(sample)[:4]))
-    beside = [row[0] for row in rows[1:] if row]
+    beside = [row[0] for row in rows[1:]]
     has_entries = len(beside) > 1 and not _is_names(["0", rows[1][-1]])
     if has_entries and _is_names(rows[0]) and beside in (rows[0][:3], rows[0][1:4]):
         return True
