@@ -47,12 +47,14 @@ print(len(table["item"].factorize()[1]))
 MEASURE = """
 import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss)
 """
 
 
 class Run(NamedTuple):
     seconds: float
+    cpu_seconds: float
     megabytes: int
     printed: object
 
@@ -65,8 +67,9 @@ def python(*words):
     )
     seconds = time.perf_counter() - start
     assert done.returncode == 0, done.stderr
-    *printed, peak = done.stdout.splitlines()
-    return Run(seconds, int(peak) // 1000, json.loads("".join(printed)))
+    *printed, used = done.stdout.splitlines()
+    cpu_seconds, peak = used.split()
+    return Run(seconds, float(cpu_seconds), int(peak) // 1000, json.loads("".join(printed)))
 
 
 def simulate(trace, capacity, schemes, stations=1, flags=("--brief",)):
@@ -82,8 +85,12 @@ def libcachesim(trace, capacity, schemes):
 
 
 def print_row(case, ours, peer, theirs, agreement):
-    cells = [f"{ours.seconds:.1f}", f"{ours.megabytes:,}", peer, f"{theirs.seconds:.1f}"]
-    print(f"| {case} | {' | '.join(cells)} | {ours.seconds / theirs.seconds:.2f} | {agreement} |", flush=True)
+    def both(seconds, cpu_seconds):
+        return f"{seconds:.1f} ({cpu_seconds:.1f})"
+
+    ratios = both(ours.seconds / theirs.seconds, ours.cpu_seconds / theirs.cpu_seconds)
+    cells = [case, both(*ours[:2]), f"{ours.megabytes:,}", peer, both(*theirs[:2]), ratios, agreement]
+    print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def beside_libcachesim(case, trace, capacity, schemes, **options):
@@ -124,7 +131,7 @@ def main():
     requests, generator = parser.parse_args().requests, np.random.default_rng(1)
     popular = generator.random(requests) ** 5  # Zipf 0.8
     items, capacity = (popular * (requests // 10)).astype(int), int(CACHED_SHARE * MEAN_SIZE * requests / 10)
-    print("| case | seconds | peak MB | peer | its seconds | ours / peer | check |")
+    print("| case | seconds (CPU) | peak MB | peer | its seconds (CPU) | ours / peer (CPU) | check |")
     print("|---|--:|--:|---|--:|--:|---|")
     with tempfile.TemporaryDirectory() as folder:
         trace = Path(folder, "trace.oracleGeneral")
