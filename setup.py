@@ -33,8 +33,10 @@ REQUIREMENTS = [
 ]
 EXTRAS = {
     "dask": ["dask[distributed]>=2024.1"],
+    "gym": ["gymnasium>=1,<2"],
     "tests": [
         "dask[distributed]>=2024.1",
+        "gymnasium>=1,<2",
         "hypothesis>=6.100,<7",
         "mypy>=2.5,<2.6",
         "networkx>=3,<4",

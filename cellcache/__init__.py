@@ -21,10 +21,12 @@ from testbed.api import (
 from testbed.errors import CellcacheError
 from testbed.experiment.calls import load, run, simulate, sweep
 from testbed.experiment.check_scheme import check_scheme
+from testbed.experiment.make_env import make_env
 from testbed.experiment.result import Result
 from testbed.experiment.sweep_result import SweepResult
 from testbed.model.policy import Policy
 from testbed.model.strategy import Strategy
+from testbed.schemes.periodic.scoring_agent import ScoringAgent
 
 __all__ = [
     "SCHEMES",
@@ -35,6 +37,7 @@ __all__ = [
     "Policy",
     "Problem",
     "Result",
+    "ScoringAgent",
     "Strategy",
     "SweepResult",
     "__version__",
@@ -42,6 +45,7 @@ __all__ = [
     "evaluate",
     "load",
     "load_problem",
+    "make_env",
     "make_problem",
     "run",
     "simulate",

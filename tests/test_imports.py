@@ -133,7 +133,7 @@ def test_set_up_needs_only_the_standard_library():
 
 def test_requirements_are_what_the_source_imports():
     declared = set(Environment.of(ROOT).package_names(tests=False))
-    extras = {"dask", "distributed"}
+    extras = {"dask", "distributed", "gymnasium"}
     # The first two are found by name, and the last is for Mininet, which imports distutils.
     unseen = {"os-ken", "topohub", "setuptools"}
     assert third_party(*PACKAGES) - extras | unseen == declared

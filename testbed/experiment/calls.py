@@ -109,7 +109,10 @@ def sweep(
         if isinstance(count, bool) or not hasattr(count, "__index__") or count < 1:
             raise InputError(f"{name} must be a whole number above 0, not {quoted(count)}")
     cells = grid(
-        _path(scenario), with_arguments(settings, topology, requests), parse_variations(vary), int(seeds)
+        scenario_path(scenario),
+        with_arguments(settings, topology, requests),
+        parse_variations(vary),
+        int(seeds),
     )
     with (
         _shown(progress) as shown,
@@ -145,7 +148,7 @@ def _compare(
     emulated: bool,
 ) -> Result:
     with _shown(progress) as shown:
-        settled = load_scenario(_path(scenario), overrides)
+        settled = load_scenario(scenario_path(scenario), overrides)
         comparison = Comparison(settled, listed_choices(schemes), baseline, emulated, shown)
         return _into_folder(comparison, _folder(out), brief) if out else _in_memory(comparison)
 
@@ -199,7 +202,7 @@ def _in_memory(comparison: Comparison) -> Result:
     return Result(comparison.result, Unsaved(comparison.instance, outcomes, lab_files))
 
 
-def _path(scenario: File | None) -> Path | None:
+def scenario_path(scenario: File | None) -> Path | None:
     if scenario is not None and not isinstance(scenario, str | PathLike):
         raise InputError(
             f"the scenario is the path of a TOML file, not a {type(scenario).__name__}; "

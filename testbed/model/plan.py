@@ -8,9 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from testbed.model.arrays import Indices, Ints
+from testbed.model.arrays import Floats, Indices, Ints
 from testbed.model.demand import Requests
-from testbed.model.moves import Change
 from testbed.model.placement import Placement
 from testbed.model.policy import Policy
 from testbed.model.recipe import Recipe
@@ -26,6 +25,19 @@ class StaticPlan:
     chunks: int = 1  # an item's chunks; 1 when only whole items are stored
     unrounded_byte_hops: float | None = None  # of the fractional placement that was rounded into chunks
     in_hindsight: bool = False  # it was solved for the measured requests, as the yardstick of regret
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """The cells of a placement that change just before request number `at`, as parallel arrays."""
+
+    at: int
+    caches: Indices
+    items: Indices
+    counts: Indices  # the chunks that the cell then holds
+    sources: Indices  # where its new chunks come from; the origin is K
+    fetched: Floats  # bytes; 0 where the cell shrinks
+    collaborative: bool = True  # whether a miss may go to a peer from now on
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,11 @@ from testbed.report.axes import LETTER_WIDTH, Axis
 from testbed.report.markup import Markup, div, tag
 from testbed.schemes.registry import look_of
 
-OTHER_COLOURS = ("#d6453d", "#7aa82c", "#5b4bb7", "#c779c9", "#2a7f86")
+OTHER_COLOURS = ("#d6453d", "#7aa82c", "#5b4bb7", "#c779c9", "#2a7f86", "#c9a00e", "#8c5a3c", "#f08fa0")
 
 WIDTH, HEIGHT = 580, 330
 LEFT, RIGHT, TOP, BOTTOM = 62, 24, 10, 44
+LANE_HEIGHT = 26
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,17 @@ class Series:
     y: Sequence[float]
     low: Sequence[float] = ()
     high: Sequence[float] = ()
+
+
+@dataclass(frozen=True)
+class Lane:
+    """When something happened to the series of this name, and how much. The lists are parallel."""
+
+    name: str
+    title: str
+    spans: Sequence[tuple[float, float]]
+    values: Sequence[float]  # all above 0
+    notes: Sequence[str]
 
 
 def scheme_colours(names: Iterable[str]) -> dict[str, str]:
@@ -78,10 +90,13 @@ def line_chart(
     measured: Sequence[Series] = (),
     marks: Mapping[float, str] | None = None,
     joined: bool = True,
+    lanes: Sequence[Lane] = (),
+    colours: dict[str, str] | None = None,
 ) -> list[Markup]:
     """A legend and a chart. With `points`, each value is marked, with a whisker for its interval.
 
-    `marks` are labelled upright lines. Values along an axis of names are not `joined`.
+    `marks` are labelled upright lines. Values along an axis of names are not `joined`. `lanes` go below
+    the chart, on its axis, each as a row of blocks that are stronger where its value is larger.
     """
 
     def place(x: float, y: float) -> tuple[float, float]:
@@ -106,7 +121,7 @@ def line_chart(
         x = min(max(x, half), WIDTH - half)
         parts.append(tag("text", text, x=x, y=HEIGHT - BOTTOM + 18, text_anchor="middle", class_="across"))
     parts.append(tag("text", across.title, x=(LEFT + WIDTH - RIGHT) / 2, y=HEIGHT - 5, text_anchor="middle"))
-    colours = scheme_colours(line.name for line in (*series, *measured))
+    colours = colours or scheme_colours(line.name for line in (*series, *measured))
     for line in series:
         colour, dashes = colours[line.name], " ".join(str(2 * step) for step in look_of(line.name).dashes)
         outline = {"points": path(line.x, line.y), "stroke": colour, "stroke_dasharray": dashes or None}
@@ -142,7 +157,19 @@ def line_chart(
         if x >= free_from:  # otherwise the tooltip must do
             turn, free_from = f"translate({x + 12:.1f} {HEIGHT - BOTTOM - 6}) rotate(-90)", x + 14
             parts.append(tag("text", shortened(label, 32), transform=turn, class_="event"))
-    return [legend(colours), drawing(WIDTH, HEIGHT, f"{up.title} against {across.title}", parts)]
+    largest = max((value for lane in lanes for value in lane.values), default=0)
+    for number, lane in enumerate(lanes):
+        y = HEIGHT + 4 + number * LANE_HEIGHT
+        parts.append(tag("text", shortened(lane.title, 70), x=LEFT, y=y + 9))
+        parts.append(tag("line", x1=LEFT, x2=WIDTH - RIGHT, y1=y + 17, y2=y + 17, class_="grid"))
+        for (start, stop), value, note in zip(lane.spans, lane.values, lane.notes, strict=True):
+            left, right = place(start, up.low)[0], place(stop, up.low)[0]
+            paint = {"fill": colours.get(lane.name), "opacity": 0.25 + 0.75 * (value / largest) ** 0.5}
+            parts.append(
+                tag("rect", tag("title", note), x=left, y=y + 13, width=right - left - 1, height=8, **paint)
+            )
+    height = HEIGHT + (4 + len(lanes) * LANE_HEIGHT if lanes else 0)
+    return [legend(colours), drawing(WIDTH, height, f"{up.title} against {across.title}", parts)]
 
 
 def drawing(width: float, height: float, description: str, parts: object) -> Markup:

@@ -27,6 +27,14 @@ def verdict(result: RunResult) -> tuple[str, str]:
         failed = any(scheme["failed"] for scheme in schemes.values())
         opening = "Only requests with no path failed" if failed else "No request failed"
         return "valid", f"{opening}. The events' extra traffic is measured, and is not in the prediction."
+    if result["emulated"] and any(
+        each["schedule"] and each["byte_hops"]["delivered"] != each["byte_hops"]["predicted"]
+        for each in schemes.values()
+    ):
+        return (
+            "valid",
+            "No request failed. Those that left during a move were served by the caches as they were.",
+        )
     if result["emulated"]:
         return "valid", "No request failed, and the measured traffic agrees with the plan."
     return "simulated", "These figures are the model's; no packets were sent."
@@ -60,6 +68,12 @@ def warnings(result: RunResult) -> list[str]:
 def tie_notes(result: RunResult) -> list[str]:
     tied = leaders(result)
     return [f"{joined(tied)} tie for the least energy (within 1% or the noise)."] if len(tied) > 1 else []
+
+
+def move_notes(result: RunResult) -> list[str]:
+    if not any(scheme["byte_hops"]["moved"] for scheme in result["schemes"].values()):
+        return []
+    return ["Hops, energy and savings include the moves. Hit ratios do not: a copy moved in time is a hit."]
 
 
 def joined(names: Sequence[str]) -> str:

@@ -13,8 +13,13 @@ from testbed.results.schema import RunResult
 
 
 def run_view(result: RunResult) -> str:
-    notes = [*findings.tie_notes(result), *_concerns(findings.warnings(result), findings.problems(result))]
-    figures = table(*run_tables.main_table(result))
+    notes = [
+        *findings.tie_notes(result),
+        *findings.move_notes(result),
+        *_concerns(findings.warnings(result), findings.problems(result)),
+    ]
+    tables = (run_tables.main_table(result), run_tables.moves_and_regret_table(result))
+    figures = Markup("".join(table(header, rows) for header, rows in tables if header))
     return _view(findings.setting(result), figures, notes, findings.verdict(result), run_page(result))
 
 

@@ -46,10 +46,12 @@ def run_sections(result: RunResult) -> list[object]:
     best = leaders(result)
     header, events = run_tables.event_table(result, with_machine=True)
     figures = [table(*run_tables.main_table(result)), table(*run_tables.traffic_table(result))]
+    if (moves := run_tables.moves_and_regret_table(result))[1]:
+        figures.append(table(*moves))
     return [
         _headline(result, best),
         div("pair", _energy(result), _sources(result)),
-        card("All figures", HIT_NOTE, figures),
+        card("All figures", " ".join([HIT_NOTE, *findings.move_notes(result)]), figures),
         timeline_charts(result),
         scheme_tabs(result, best[0] if best else None),
         div("pair", _ledgers(result), latency_card(result)) if result["emulated"] else None,
@@ -72,7 +74,9 @@ def _headline(result: RunResult, best: list[str]) -> Markup | None:
     name, baseline = best[0], result["baseline"]
     scheme, whose = result["schemes"][name], f", by {name}" * (len(best) > 1)
     verb = "tie (within 1% or the noise) for" if len(best) > 1 else "used"
-    least = " the least energy:" * (len(result["schemes"]) > 1)
+    rivals = [each for each in result["schemes"].values() if not each["in_hindsight"]]
+    apart = ", hindsight apart" * (len(rivals) < len(result["schemes"]))
+    least = f" the least energy{apart}:" * (len(rivals) > 1)
     figures = [(findings.joined(best), f"{verb}{least} {quantity(scheme['energy_j'], 'J')}")]
     if (saving := scheme["baseline_saving"]) and baseline not in best:
         figures.append((percent(saving["total"]), f"of total energy saved against {baseline}{whose}"))
@@ -117,6 +121,8 @@ def _remark(result: RunResult, name: str) -> str:
     scheme = result["schemes"][name]
     if not scheme["valid"]:
         return "invalid"
+    if scheme["in_hindsight"]:
+        return "saw the future"
     saving = scheme["baseline_saving"]["total"] if scheme["baseline_saving"] else None
     change = (
         ""

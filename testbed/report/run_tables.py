@@ -65,6 +65,21 @@ def main_table(result: RunResult) -> Table:
     return _table(result, "scheme", columns)
 
 
+def moves_and_regret_table(result: RunResult) -> Table:
+    """It has no rows unless a scheme follows a schedule, or hindsight is there to count regret against."""
+    schemes = result["schemes"].values()
+    columns: dict[str, Callable[[SchemeResult], str]] = {}
+    if any(scheme["schedule"] or scheme["byte_hops"]["moved"] for scheme in schemes):
+        columns["of which\nmoves"] = lambda scheme: quantity(scheme["byte_hops"]["moved"], digits=4)
+    if any(scheme["regret"] is not None for scheme in schemes):
+        columns["regret,\nbyte-hops"] = lambda scheme: quantity(scheme["regret"], digits=4)
+    if not columns:
+        return [], []
+    return _table(
+        result, "scheme", {"byte-hops\npredicted": _ledger_columns(result)["byte-hops\npredicted"]} | columns
+    )
+
+
 def traffic_table(result: RunResult) -> Table:
     """Where the bytes came from, and what carrying them cost."""
     columns: dict[str, Callable[[SchemeResult], str]] = {

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from testbed.formatting import quantity, shortened
+from testbed.formatting import counted, quantity, shortened
 from testbed.report.charts import Segment, bar, legend
 from testbed.report.markup import Markup, card, div, table, tabs, tag
 from testbed.report.network_views import (
@@ -14,8 +14,10 @@ from testbed.report.network_views import (
     traffic_matrix,
 )
 from testbed.report.run_tables import events_of
-from testbed.results.schema import PlacementResult, RunResult
+from testbed.report.timeline_charts import MOST_CURVES, timeline_charts
+from testbed.results.schema import RunResult, SchemeResult
 
+MOST_ROWS = 12
 STORE_PARTS = {
     "sole_bytes": ("the only copy", "var(--local)"),
     "replicated_bytes": ("also stored elsewhere", "var(--peer)"),
@@ -42,22 +44,60 @@ def scheme_tabs(result: RunResult, chosen: str | None) -> Markup:
         note = map_note + " A red cross marks what failed during the replay." * failed
         loads = card("Load on each link", note, legend(SOURCE_COLOURS), network_map.draw(scheme))
         matrix = card(
-            "Who serves whom", matrix_note, legend(SOURCE_COLOURS), traffic_matrix(stations, scheme)
+            "Who serves whom",
+            matrix_note + " Moves are included." * bool(scheme["schedule"]),
+            legend(SOURCE_COLOURS),
+            traffic_matrix(stations, scheme),
         )
-        panels[name] = [div("pair", loads, matrix), _stores(result, scheme["placement"])]
+        alone = timeline_charts(result, name) if len(result["schemes"]) > MOST_CURVES else None
+        panels[name] = [
+            alone,
+            div("pair", loads, matrix),
+            _schedule(scheme),
+            _stores(result, scheme),
+        ]
     return tabs("scheme", panels, chosen)
 
 
-def _stores(result: RunResult, placement: PlacementResult | None) -> Markup:
-    title, network = "What each station stores", result["network"]
-    if placement is None:
+def _schedule(scheme: SchemeResult) -> Markup | None:
+    """Consecutive periods share a row where there are many."""
+    if (schedule := scheme["schedule"]) is None:
+        return None
+    starts, costs = schedule["first_request"], schedule["moved_byte_hops"]
+    step = -(-(len(starts) - 1) // MOST_ROWS) or 1
+    groups = [slice(first, first + step) for first in range(1, len(starts), step)]
+    dearest = max((sum(costs[group]) for group in groups), default=0)
+    rows = [
+        [
+            " to ".join(dict.fromkeys(f"{start:,}" for start in (starts[group][0], starts[group][-1]))),
+            bar([Segment(sum(costs[group]), "var(--peer)", "byte-hops")], dearest),
+            quantity(sum(costs[group])),
+            f"{sum(schedule['copies'][group]):,}",
+            quantity(sum(schedule["moved_bytes"][group]), "B"),
+        ]
+        for group in groups
+    ]
+    note = (
+        f"{counted(len(starts), 'period')}, placed in {quantity(schedule['seconds'], 's')}. "
+        "The first fill is free, as every scheme's is. Each later copy comes from its nearest holder."
+    )
+    header = ["at request", "cost", "byte-hops", "copies", "bytes"]
+    return card(
+        "Planned moves", note, table(header, rows, "moves") if dearest else tag("p", "It moved nothing.")
+    )
+
+
+def _stores(result: RunResult, scheme: SchemeResult) -> Markup:
+    network, placement, schedule = result["network"], scheme["placement"], scheme["schedule"]
+    title = "What each station stores" + " in the last period" * bool(schedule)
+    if (described := placement or schedule) is None:
         return card(
             title, "Online caches change with every miss, so they have no placement and no shadow prices."
         )
     header = ["station", "cache", "used", "items", "most requested here"]
     rows: list[list[object]] = []
     for name, capacity, store in zip(
-        network["stations"], network["capacities"], placement["stores"], strict=True
+        network["stations"], network["capacities"], described["stores"], strict=True
     ):
         parts = [
             Segment(store[key], colour, f"{label}: {quantity(store[key], 'B')}")
@@ -75,7 +115,7 @@ def _stores(result: RunResult, placement: PlacementResult | None) -> Markup:
             ]
         )
     note = "This scheme gives no shadow prices."
-    if prices := placement["prices"]:
+    if prices := placement and placement["prices"]:
         joules = prices["unit"] == "J"
         gain = "energy saved" if joules else "reward earned"
         period = "each second " if result["workload"]["rate"] else ""

@@ -56,6 +56,8 @@ def sweep_columns(sweep: Document) -> dict[str, Column]:
             brief=True,
         ),
         f"{saving}backhaul_saving": Column("backhaul\nsaved", "", percent),
+        "moved_byte_hops": Column("byte-hops\nmoved", "Byte-hops of the moves", quantity),
+        "regret": Column("regret,\nbyte-hops", "Regret against hindsight", quantity, brief=True),
         "origin_share": Column("", "Bytes from the origin", percent),
         "peak_utilisation": Column("busiest\nlink", "Utilisation of the busiest link", percent, brief=True),
         "latency_p50_seconds": Column("latency\np50", "Median latency", seconds),
@@ -66,8 +68,9 @@ def sweep_columns(sweep: Document) -> dict[str, Column]:
         for row in shown_rows(cell):
             if not (row["metric"].endswith("_saving") and row["scheme"] == baseline):
                 means.setdefault(row["metric"], []).append(row["mean"])
-    if not any(means.get("failed", [])):
-        del columns["failed"]
+    for metric in ("failed", "moved_byte_hops"):
+        if not any(means.get(metric, [])):
+            del columns[metric]
     if f"{saving}total_saving" not in means:
         columns["energy_j"] = columns["energy_j"]._replace(brief=True)
     return {metric: column for metric, column in columns.items() if metric in means}

@@ -118,7 +118,7 @@ def _sweep_charts(sweep: Document, cells: Sequence[Document]) -> Markup:
 def _possible(metric: str) -> tuple[float, float]:
     """The range of a metric. The interval of a few seeds may reach beyond it."""
     is_share = metric.endswith(("_ratio", "_share", "_saving"))
-    return -math.inf if metric.endswith("_saving") else 0, 1 if is_share else math.inf
+    return -math.inf if metric.endswith(("_saving", "regret")) else 0, 1 if is_share else math.inf
 
 
 def _within(line: Series, least: float, most: float) -> Series:

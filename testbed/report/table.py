@@ -55,6 +55,7 @@ def _print(lines: Lines) -> None:
 def _run_lines(result: RunResult) -> Lines:
     yield from _wrapped([findings.setting(result)], "dim")
     yield from _columns(*run_tables.main_table(result))
+    yield from _columns(*run_tables.moves_and_regret_table(result))
     if any(scheme["reward"] is not None for scheme in result["schemes"].values()):
         yield from _columns(*run_tables.placement_table(result))
     if result["emulated"]:
@@ -62,7 +63,9 @@ def _run_lines(result: RunResult) -> Lines:
     yield from _columns(*run_tables.link_table(result))
     yield from _columns(*run_tables.event_table(result), repeated=3)
     yield "", None
-    yield from _wrapped([*findings.tie_notes(result), *findings.rounding_notes(result)])
+    yield from _wrapped(
+        [*findings.tie_notes(result), *findings.move_notes(result), *findings.rounding_notes(result)]
+    )
     yield from _verdict(findings.warnings(result), findings.problems(result), *findings.verdict(result))
 
 

@@ -22,6 +22,7 @@ from testbed.model.arrays import Ints
 from testbed.model.deferred import later
 from testbed.model.demand import Workload
 from testbed.model.instance import Instance
+from testbed.model.network import Network
 from testbed.model.problem import Problem
 from testbed.model.progress import Progress
 from testbed.model.settings import Scenario
@@ -35,10 +36,13 @@ from testbed.workload.item_sizes import completed_sizes
 from testbed.workload.timing import with_pace
 
 
-def build_instance(scenario: Scenario, progress: Progress | None = None) -> Instance:
+def build_instance(
+    scenario: Scenario, progress: Progress | None = None, network: Network | None = None
+) -> Instance:
+    """`network` is the scenario's, if it has been built already. No seed changes it."""
     progress = progress or Progress()
     _warn(progress, None, scenario.notes)
-    network = build_network(scenario)
+    network = network or build_network(scenario)
     backhaul, stations = network.backhaul, Labels(network.stations, "station")
     _warn(progress, topology_source(scenario), backhaul.notes)
     progress.say(

@@ -18,8 +18,7 @@ from testbed.lab.deploy.agent import Agent
 from testbed.lab.deploy.peer_fills import PeerFills
 from testbed.lab.deploy.redirects import ChunkPlacement, StationRedirects
 from testbed.lab.running_network import RunningNetwork
-from testbed.model.moves import Change
-from testbed.model.plan import OnlinePlan, Plan, SchedulePlan, StaticPlan, StrategyPlan
+from testbed.model.plan import Change, OnlinePlan, Plan, SchedulePlan, StaticPlan, StrategyPlan
 
 _BATCH = 256  # One admin call fills this many items, so that the progress bar moves.
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from testbed.lab.deploy.redirects import ChunkPlacement
 from testbed.lab.running_network import RunningNetwork
-from testbed.model.moves import first_holders, nearest_first
 from testbed.model.network import UNREACHABLE
+from testbed.simulation.moves import first_holders, nearest_first
 
 
 class PeerFills:

@@ -146,8 +146,8 @@ class Commands:
         yield "byte-hops: " + ", ".join(
             f"{name} {hops[name]:,.0f}" for name in ("predicted", "delivered", "wire")
         )
-        if result["schedule"]:
-            copies = counted(sum(result["schedule"]["copies"]), "move")
+        if outcome.moves is not None:
+            copies = counted(len(outcome.moves.sizes), "move")
             yield f"of the predicted: {hops['moved']:,.0f} for {copies}"
         if control := seen.details.get("control"):
             yield f"control: {counted(control['messages'], 'message')}, {format_size(control['bytes'])}"

@@ -6,9 +6,10 @@ import numpy as np
 
 from testbed.model.arrays import Ints
 from testbed.model.instance import Instance
-from testbed.model.moves import Change, change_between, nearest_first
+from testbed.model.plan import Change
 from testbed.schemes.periodic.demand_memory import DemandMemory
 from testbed.schemes.periodic.periods import period_starts, periods_ago
+from testbed.simulation.moves import change_between, nearest_first
 
 
 class PeriodLoop:
@@ -21,7 +22,7 @@ class PeriodLoop:
         self.whole = instance.scenario.coding.chunks
         self.move_order = nearest_first(instance.problem.hops)
         self.held: Ints = np.zeros(instance.problem.rates.shape, np.int64)  # in chunks
-        self.memory = DemandMemory(self.held.shape, instance.scenario.periodic.half_life)
+        self.memory = DemandMemory(instance.problem, instance.scenario.periodic.half_life)
         past = instance.workload.training or instance.workload.warmup
         self.memory.recall(past, periods_ago(instance, past))
 

@@ -29,6 +29,6 @@ class HindsightScheme(Scheme):
 SCHEME = HindsightScheme(
     name="hindsight",
     summary="the best fixed placement for the measured requests",
-    look=Look("#7d8594", dashes=(2, 2)),
+    look=Look("#b0218a", dashes=(2, 2)),
     why_no_placement="needs the measured requests, and not only their rates",
 )
