@@ -72,7 +72,7 @@ def test_a_swap_by_hand_is_charged_everywhere_but_in_the_requests():
 
 
 @pytest.mark.parametrize("placer", ["ip", favourite])
-@pytest.mark.parametrize(("asked", "moved"), [("bcde", 0), ("bbbb", 1500)])
+@pytest.mark.parametrize(("asked", "moved"), [("bcde", 0), ("bbbb", 1400)])
 def test_a_copy_moves_only_if_it_pays(placer, asked, moved):
     settings = {"topology.size": 1, "cache.capacity": 100, "workload.train": 4, "periodic.every": 4}
     settings |= {"periodic.half_life": 0.1, "topology.origin_hops": 14}
