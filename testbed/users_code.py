@@ -11,6 +11,7 @@ import sysconfig
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from types import CodeType
 from typing import Any
 
 from testbed.errors import InputError
@@ -28,7 +29,9 @@ class WrongAnswer(InputError):
     def __init__(self, method: Callable[..., Any], cause: str) -> None:
         super().__init__(f"{getattr(method, '__name__', 'it')}() {cause}")
         code = getattr(method, "__code__", None)
-        self.places = [(code.co_filename, code.co_firstlineno)] if code else []
+        self.places = (
+            [(_file_of(code, getattr(method, "__globals__", {})), code.co_firstlineno)] if code else []
+        )
 
 
 @contextmanager
@@ -41,13 +44,23 @@ def users_code(scheme: str, moment: Callable[[], str] = str) -> Iterator[None]:
         with redirect_stdout(sys.stderr):
             yield
     except (Exception, SystemExit) as error:
-        frames = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
+        frames = [
+            (_file_of(frame.f_code, frame.f_globals), line)
+            for frame, line in traceback.walk_tb(error.__traceback__)
+        ]
         places = [*frames, *(error.places if isinstance(error, WrongAnswer) else ())]
         theirs = [(file, line) for file, line in places if _is_theirs(file)]
         # The deepest line in the file that was entered first, so that a library's lines are passed over.
         place = next((f" ({file}, line {line})" for file, line in theirs[::-1] if file == theirs[0][0]), "")
         cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         raise InputError(f"the scheme {scheme!r} failed{moment()}{place}: {cause}") from error
+
+
+def _file_of(code: CodeType, names: dict[str, Any]) -> str:
+    """Code that has travelled in a pickle may have lost its file's name, but its module has not."""
+    return (
+        names.get("__file__", code.co_filename) if code.co_filename == "<dynamic-code>" else code.co_filename
+    )
 
 
 def _is_theirs(file: str) -> bool:

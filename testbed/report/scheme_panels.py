@@ -33,9 +33,11 @@ def scheme_tabs(result: RunResult, chosen: str | None) -> Markup:
     )
     if any(scheme["utilisation"] for scheme in result["schemes"].values()):
         map_note += f" Figures are the busiest links' utilisations, and a link above {BUSY:.0%} is red."
+    map_note += " An empty ring is a cache without users." * bool(result["network"]["without_users"])
     if network_map.left_out:
         map_note += f" The {network_map.left_out:,} nodes furthest from the gateway are only in links.csv."
     matrix_note = "Bytes to each station (row) from each source. In each colour, stronger is more."
+    matrix_note += " A cache that only passes bytes on counts as their source here, unlike in the rings."
     if len(stations) > MOST_STATIONS:
         matrix_note += f" These are the {MOST_STATIONS} busiest stations."
     panels: dict[str, object] = {}
@@ -105,6 +107,7 @@ def _stores(result: RunResult, scheme: SchemeResult) -> Markup:
         ]
         used = f"{quantity(sum(part.value for part in parts), 'B')} of {quantity(capacity, 'B')}"
         top = [tag("code", shortened(item, 20), title=item) for item in store["top_items"]]
+        top *= name not in network["without_users"]
         rows.append(
             [
                 tag("span", shortened(name, 28), title=name),

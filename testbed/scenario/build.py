@@ -52,11 +52,11 @@ def build_instance(
     )
     capacities = build_capacities(scenario, stations)
     notes: list[str] = []
-    rewards = build_rewards(scenario, stations, notes)
+    rewards = build_rewards(scenario, stations, notes, network.without_users)
     _warn(progress, scenario.rewards.file, notes)
 
-    # The caches without users change no draw, so adding one leaves the requests as they were.
-    workload = _workload(scenario, network.with_users, capacities[: len(network.with_users)], progress)
+    # A cache without users may lengthen the warm-up, but is in no draw.
+    workload = _workload(scenario, network.with_users, capacities, progress)
     workload = with_pace(workload, scenario)
     if network.without_users:
         workload = replace(workload, rates=np.pad(workload.rates, ((0, network.without_users), (0, 0))))

@@ -174,7 +174,7 @@ def _scenario_summary(scenario: Scenario, progress: Progress) -> Summary:
     workload = instance.workload
     return _topology_summary("scenario", instance.network.backhaul) | {
         "kind": "scenario",
-        "stations": len(instance.network.stations),
+        "stations": len(instance.network.with_users),
         "gateway": instance.network.gateway,
         "cache_bytes": sum(instance.problem.capacities.tolist()),
         "requests": len(workload.requests),

@@ -15,7 +15,9 @@ from testbed.model.settings import Scenario
 from testbed.scenario.stations import by_station, placed
 
 
-def build_rewards(scenario: Scenario, stations: Labels, notes: list[str]) -> Floats | None:
+def build_rewards(
+    scenario: Scenario, stations: Labels, notes: list[str], without_users: int = 0
+) -> Floats | None:
     """A row for each station and a column for each source, with the origin last. None if no reward is set.
 
     The file overrides the other keys. What its reader had to assume is added to `notes`.
@@ -39,6 +41,7 @@ def build_rewards(scenario: Scenario, stations: Labels, notes: list[str]) -> Flo
         # A named peer overrides `peer`, wherever its row stands, so named peers come last.
         for station, source in sorted(table.rewards, key=lambda pair: isinstance(pair[1], int)):
             rewards[station, _columns(source, station, count)] = table.rewards[station, source]
+    rewards[count - without_users :] = 0  # these caches ask for nothing
     with placed(scenario, "rewards"):
         _check(rewards, stations, settings.file, lines)
     return rewards

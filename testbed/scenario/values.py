@@ -46,6 +46,8 @@ def parse_parameter(value: Any) -> Any:
         value.strip()
     ):  # TOML's floats arrive as they were written
         return float(value)
+    if isinstance(value, str) and value.lower() in ("true", "false"):
+        return value.lower() == "true"
     if not isinstance(value, bool | int | float | str):
         raise InputError(
             f"expected a number, a text, true or false, or a list of them, not {quoted(value)}; "

@@ -30,6 +30,11 @@ def _lru() -> Recipe[Policy]:
     return lru.SCHEME.eviction
 
 
+def _overrides(recipe: Recipe | None, hook: str) -> bool:
+    code: Any = recipe.code if recipe else object
+    return sum(hook in vars(base) for base in getattr(code, "func", code).__mro__) > 1
+
+
 @dataclass(frozen=True, kw_only=True)
 class OnlineScheme(Scheme):
     eviction: Recipe[Policy] = field(default_factory=_lru)
@@ -56,7 +61,9 @@ class OnlineScheme(Scheme):
         def prepared(recipe: Recipe) -> Recipe:
             scenario = instance.scenario
             return replace(
-                recipe, seed=scenario.seed, parameters=taken_by(recipe.code, 2, scenario.parameters)
+                recipe,
+                seed=scenario.seed,
+                parameters=taken_by(self.name, recipe.code, 2, scenario.parameters),
             )
 
         eviction, routing = prepared(self.eviction), self if self.strategy else edge.SCHEME
@@ -77,13 +84,20 @@ class OnlineScheme(Scheme):
     def _refusal_warning(self, instance: Instance, eviction: Recipe[Policy]) -> str | None:
         if self.largest_item is None:
             return None
-        capacity, workload = int(instance.problem.capacities.max()), instance.workload
+        import numpy as np
+
+        capacities, requests = instance.problem.capacities, instance.workload.requests
         with users_code(self.name):
-            largest = self.largest_item(eviction.start(capacity, 0))
-        sizes = workload.sizes[workload.requests.items].astype(float)
-        share = sizes[(largest < sizes) & (sizes <= capacity)].sum() / sizes.sum()
+            limits = [self.largest_item(eviction.start(capacity, 0)) for capacity in capacities.tolist()]
+        # Each request is judged at its own station or, where that has no room, at the largest cache.
+        sizes = instance.workload.sizes[requests.items].astype(float)
+        caches = requests.stations.copy()
+        caches[sizes > capacities[caches]] = capacities.argmax()
+        refused = (sizes > np.array(limits)[caches]) & (sizes <= capacities[caches])
+        share = sizes[refused].sum() / sizes.sum()
         if share < _WORTH_A_WARNING:
             return None
+        largest = max(limits[cache] for cache in np.unique(caches[refused]))
         return (
             f"{self.name} admits no item over {max(largest, 0):,} bytes, which rules out {share:.0%} of the "
             "requested bytes that other policies may cache"
@@ -108,6 +122,11 @@ class StrategyScheme(OnlineScheme):
                 f"{policy.name} must know each cache's coming requests, and under {self.name} they depend on "
                 "what the caches hold; it runs under edge and hash"
             )
+        warnings = self.warnings + policy.warnings
+        if _overrides(self.strategy, "victims") and not _overrides(policy.eviction, "on_remove"):
+            warnings += (
+                f"{self.name} chooses victims, so {policy.name} needs on_remove(item) to forget them",
+            )
         return OnlineScheme(
             name=f"{self.name}+{policy.name}",
             eviction=policy.eviction,
@@ -116,5 +135,5 @@ class StrategyScheme(OnlineScheme):
             strategy=self.strategy,
             homes=self.homes,
             settles_slowly=self.settles_slowly or policy.settles_slowly,
-            warnings=self.warnings + policy.warnings,
+            warnings=warnings,
         )

@@ -2,29 +2,46 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Mapping
 from functools import partial
+from inspect import Parameter, signature
 from typing import Any
 
-_BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+from testbed.errors import InputError, quoted
+
 _FROM_THE_ENGINE = {"future", "seed"}
 
 
-def keywords_of(code: Any, leading: int) -> dict[str, str]:
-    """The arguments after the `leading` ones, by their keys, which are in lower case.
+def keywords_of(code: Any, leading: int) -> dict[str, Parameter]:
+    """The arguments that can be named, after the `leading` ones. Their keys are in lower case.
 
     What a partial has set is left out, so that two partials of one class stay apart.
     """
     try:
-        parameters = list(inspect.signature(code).parameters.values())[leading:]
+        parameters = list(signature(code).parameters.values())
     except (TypeError, ValueError):
         return {}
+    named = [each for each in parameters[leading:] if each.kind is Parameter.POSITIONAL_OR_KEYWORD]
+    named += [each for each in parameters if each.kind is Parameter.KEYWORD_ONLY]
     fixed = code.keywords if isinstance(code, partial) else {}
-    ours = _FROM_THE_ENGINE if getattr(code, "__module__", "").startswith("testbed.") else ()
-    names = (each.name for each in parameters if each.kind in _BY_NAME)
-    return {name.lower(): name for name in names if name not in fixed and name not in ours}
+    ours = _FROM_THE_ENGINE if getattr(code, "__module__", "").startswith("testbed.schemes.") else ()
+    return {each.name.lower(): each for each in named if each.name not in fixed and each.name not in ours}
 
 
-def taken_by(code: Any, leading: int, parameters: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: parameters[key] for key, name in keywords_of(code, leading).items() if key in parameters}
+def taken_by(scheme: str, code: Any, leading: int, given: Mapping[str, Any]) -> dict[str, Any]:
+    """A text is refused where the default is a number or a truth value: even "no" would count as true."""
+    taken = {}
+    for key, parameter in keywords_of(code, leading).items():
+        if key not in given:
+            if parameter.default is Parameter.empty:
+                raise InputError(
+                    f"the scheme {scheme!r} needs a value for {parameter.name}: set parameters.{key}"
+                )
+        elif isinstance(given[key], str) and isinstance(parameter.default, int | float):
+            kind = "true or false" if isinstance(parameter.default, bool) else "a plain number"
+            raise InputError(
+                f"parameters.{key}: the scheme {scheme!r} takes {kind}, not {quoted(given[key])}"
+            )
+        else:
+            taken[parameter.name] = given[key]
+    return taken

@@ -6,9 +6,12 @@ import importlib
 import importlib.util
 import os
 import sys
+from collections.abc import Callable
 from difflib import get_close_matches
 from functools import partial, reduce
 from importlib.metadata import EntryPoint, entry_points
+from inspect import Parameter, Signature, getattr_static, isfunction, signature
+from types import CodeType
 from typing import Any
 
 from testbed.errors import InputError, suggestion
@@ -17,10 +20,11 @@ from testbed.model.policy import Policy
 from testbed.model.recipe import Recipe
 from testbed.model.strategy import Strategy
 from testbed.schemes.online import PolicyScheme, StrategyScheme
+from testbed.schemes.parameters import keywords_of
 from testbed.schemes.periodic.scoring_agent import AgentScheme, ScoringAgent
 from testbed.schemes.scheme import Scheme
 from testbed.schemes.static import FunctionScheme
-from testbed.users_code import users_code
+from testbed.users_code import WrongAnswer, users_code
 
 GROUP = "cellcache.schemes"
 
@@ -57,8 +61,10 @@ def users_scheme(name: str, code: Any) -> Scheme:
         return AgentScheme(name=name, agent=code)
     kind = code.func if isinstance(code, partial) else code
     if isinstance(kind, type) and issubclass(kind, Policy):
+        _check_signatures(name, kind, Policy)
         return PolicyScheme(name=name, eviction=Recipe(code), warnings=_unused_hooks(name, kind, Policy))
     if isinstance(kind, type) and issubclass(kind, Strategy):
+        _check_signatures(name, kind, Strategy)
         return StrategyScheme(name=name, strategy=Recipe(code), warnings=_unused_hooks(name, kind, Strategy))
     if isinstance(kind, type) and hasattr(kind, "evict"):
         raise InputError(f"the scheme {name!r} evicts, so it must be a subclass of cellcache.Policy")
@@ -71,8 +77,35 @@ def users_scheme(name: str, code: Any) -> Scheme:
     if not callable(code):
         raise InputError(f"the scheme {name!r} is not a function, nor a subclass of Policy or Strategy")
     if isinstance(code, type) and "__call__" in dir(code):  # its instances are the functions
-        return FunctionScheme(name=name, function=lambda problem: code()(problem))
+        return FunctionScheme(name=name, function=_through_an_instance(code))
     return FunctionScheme(name=name, function=code)
+
+
+def _through_an_instance(kind: type) -> Callable[..., Any]:
+    """The function takes the problem, and then the keyword arguments of the class."""
+
+    def place(problem: Any, **parameters: Any) -> Any:
+        return kind(**parameters)(problem)
+
+    keywords = [each.replace(kind=Parameter.KEYWORD_ONLY) for each in keywords_of(kind, 0).values()]
+    vars(place)["__signature__"] = Signature([Parameter("problem", Parameter.POSITIONAL_ONLY), *keywords])
+    return place
+
+
+def _check_signatures(name: str, kind: type, base: type) -> None:
+    """Otherwise the first call would fail in our code, with no line of the user's to show.
+
+    `on_remove` is left alone, since most runs never call it.
+    """
+    for hook, original in vars(base).items():
+        method = getattr_static(kind, hook)
+        if hook[0] != "_" and hook != "on_remove" and isfunction(original) and isfunction(method):
+            arguments = list(signature(original).parameters)
+            with users_code(name):
+                try:
+                    signature(method).bind(*arguments)
+                except TypeError:
+                    raise WrongAnswer(method, f"must take ({', '.join(arguments)})") from None
 
 
 def _unused_hooks(name: str, kind: type, base: type) -> tuple[str, ...]:
@@ -80,12 +113,20 @@ def _unused_hooks(name: str, kind: type, base: type) -> tuple[str, ...]:
     hooks = [each for each in vars(base) if not each.startswith("_") and callable(getattr(base, each))]
     unwritten = [hook for hook in hooks if getattr(kind, hook) is getattr(base, hook)]
     others = [each for each in dir(kind) if not hasattr(base, each) and callable(getattr(kind, each, None))]
+    methods = [getattr_static(kind, each) for each in dir(kind)]
+    called = {word for method in methods if isfunction(method) for word in _names_in(method.__code__)}
+    others = [method for method in others if method not in called]  # those are its own helpers
     return tuple(
         f"{name} has {method}, which no cache calls{suggestion(method, hooks)}"
         for method in others
         if method.startswith("on_")
         or (method[0] != "_" and get_close_matches(method, unwritten, cutoff=0.85))
     )
+
+
+def _names_in(code: CodeType) -> set[str]:
+    inner = (each for each in code.co_consts if isinstance(each, CodeType))
+    return set(code.co_names).union(*map(_names_in, inner))
 
 
 def _import(module: str) -> Any:

@@ -128,7 +128,7 @@ class FunctionScheme(PlacementScheme):
 
     def for_scenario(self, scenario: Scenario) -> FunctionScheme:
         seed = {"seed": scenario.seed} if self.is_random else {}
-        arguments = taken_by(self.function, 1, scenario.parameters) | seed
+        arguments = taken_by(self.name, self.function, 1, scenario.parameters) | seed
         return replace(self, function=partial(self.function, **arguments))
 
     def _place(

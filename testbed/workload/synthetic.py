@@ -126,7 +126,8 @@ def with_demand_error(rates: Floats, scenario: Scenario) -> Floats:
 
 def steady_state_requests(chances: Floats, sizes: Ints, capacities: Ints) -> int:
     """Enough requests for every cache to fill several times, alone or pooled by hash routing."""
-    caches = [*zip(chances, capacities, strict=True), (chances.sum(axis=0), capacities.sum(dtype=float))]
+    # The caches without users come last, and count only in the pool.
+    caches = [*zip(chances, capacities, strict=False), (chances.sum(axis=0), capacities.sum(dtype=float))]
     longest = max(_requests_to_fill(row, sizes, float(capacity)) for row, capacity in caches)
     return min(int(WARMUP_FILLS * longest), WARMUP_LIMIT)
 

@@ -88,12 +88,14 @@ def test_strategies_survive_every_event(cellcache, tmp_path, pace):
         {"at": 500, "action": "link-up", "link": ["c", "d"]},
         {"at": 550, "action": "switch-reconnect", "station": "d"},
         {"at": 600, "action": "replace", "scheme": "lcd+sieve"},
+        *[{"at": 700, "action": "replace", "scheme": "belady"}] * (not pace),
         {"at": 800, "action": "replace", "scheme": "greedy"},
     )
     write_scenario(tmp_path, WITH_A_HUB.replace("requests = 400", "requests = 900") + pace + schedule)
     done = cellcache("run", "scenario.toml", "--scheme", "nearest-lce", "--json", "--out", "out")
     scheme = result_of(done)["schemes"]["nearest-lce"]
     assert scheme["valid"] and scheme["failed"] == 0
+    assert any("evicts blindly" in line for line in scheme["warnings"]) == (not pace)
     rows = table(tmp_path / "out" / "requests" / "nearest-lce.csv")
 
     def used_b(part):

@@ -119,5 +119,5 @@ def test_a_sweep_shows_a_latency_only_if_the_links_set_it_for_every_seed():
 
     every, slowest = np.linspace(0.001, 0.101, 4), np.array([0, 0, 0, 0.1])
     assert shown(every, every) == [f"latency_{name}_seconds" for name in ("p50", "p99", "p95")]
-    assert shown(every, slowest) == ["latency_p99_seconds"]
+    assert shown(every, slowest) == ["latency_p99_seconds", "latency_p95_seconds"]
     assert shown(every, None) == []

@@ -7,6 +7,7 @@ import cellcache
 from cellcache import InputError
 
 SMALL = {"topology.size": 4, "workload.items": 60, "workload.requests": 500, "cache.capacity": "100 MB"}
+SMALL["workload.warmup"] = 400
 WITH_A_HUB = SMALL | {"topology.caches": ["hub"]}
 
 
@@ -54,3 +55,21 @@ def test_a_listed_cache_is_no_station_by_default():
 def test_caches_that_cannot_be_are_refused(settings, cause):
     with pytest.raises(InputError, match=cause):
         cellcache.load_problem(None, SMALL | settings)
+
+
+def test_the_default_warm_up_fills_a_large_cache_without_users():
+    settings = {
+        "topology.size": 4,
+        "topology.caches": "hub",
+        "cache.capacity": {"default": 0, "hub": "20 GB"},
+    }
+    warm, warmer = (
+        cellcache.simulate(None, "lce", settings | more).table().mean_hops.item()
+        for more in ({}, {"workload.warmup": 100_000})
+    )
+    assert warm == pytest.approx(warmer, rel=0.005) and warm < 12
+
+
+def test_a_cache_without_users_needs_no_rewards():
+    rewards = {"rewards.local": {f"s{number}": 9 for number in range(1, 5)}, "rewards.peer": 5}
+    assert cellcache.load_problem(None, WITH_A_HUB | rewards).rewards[0].tolist() == [9, 5, 5, 5, 5, 0]

@@ -1,7 +1,9 @@
 """Users' policies and strategies: their parameters, their slips, and check_scheme."""
 
 import inspect
+import pickle
 import random
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,8 +12,15 @@ import pytest
 import cellcache
 from cellcache import InputError, Strategy
 from testbed.cli.main import main
+from testbed.experiment.plans import make_plan
+from testbed.model.network import UNREACHABLE
+from testbed.model.progress import Progress
+from testbed.scenario.build import build_instance
+from testbed.scenario.load import load_scenario
 from testbed.schemes.policies.lru import Lru
 from testbed.schemes.registry import built_in
+from testbed.simulation.cooperating_caches import CooperatingCaches
+from testbed.simulation.predict import predict
 
 SMALL = {"topology.size": 4, "workload.items": 60, "workload.requests": 500, "cache.capacity": "100 MB"}
 
@@ -57,6 +66,11 @@ class KeepsAtTheOrigin(Strategy):
 class KeepsANumber(Strategy):
     def keep(self, station, item, server):
         return station
+
+
+class KeepsAMask(Strategy):
+    def keep(self, station, item, server):
+        return np.arange(self.network.origin) == station
 
 
 class Overfills(Strategy):
@@ -121,6 +135,7 @@ def test_the_peer_of_a_request_is_its_server_and_not_a_cache_on_the_way():
         (ServesNothing, "serve", r"serve\(\) returned None"),
         (KeepsAtTheOrigin, "keep", r"keep\(\) named 4; the caches are 0 to 3"),
         (KeepsANumber, "keep", "must return a list of caches"),
+        (KeepsAMask, "keep", "a list of caches, by number"),
         (Overfills, "victims", r"victims\(\) overfills cache \d: item \d+ has [\d,]+ bytes"),
         (DropsAStranger, "victims", "not an item in cache"),
         (EvictsAStranger, "evict", r"evict\(\) returned -1"),
@@ -210,7 +225,9 @@ def test_a_parameter_that_nothing_takes_is_an_error_unless_a_file_has_it(tmp_pat
 
 
 def test_s3fifo_says_when_its_small_queue_rules_items_out():
-    (warning,) = cellcache.simulate(None, "s3fifo", SMALL | {"workload.warmup": 0}).warnings
+    capacities = {"default": "100 MB", "hub": "1 GB"}
+    with_a_hub = {"workload.warmup": 0, "topology.caches": "hub", "cache.capacity": capacities}
+    (warning,) = cellcache.simulate(None, "s3fifo", SMALL | with_a_hub).warnings
     assert "admits no item over 9,999,999 bytes, which rules out 100%" in warning
 
 
@@ -232,3 +249,78 @@ def test_schemes_that_settle_slowly_are_named_unless_the_warm_up_was_chosen():
     (warning,) = cellcache.simulate(None, schemes, SMALL).warnings
     assert "short for 'nearest+lfu', 'probcache'," in warning
     assert not cellcache.simulate(None, schemes, SMALL | {"workload.warmup": 9000}).warnings
+
+
+class WithHelpers(Strategy):
+    def __init__(self, *arguments, eager=False, share):
+        super().__init__(*arguments)
+        self.serve = (lambda station, item: self.network.origin) if eager else self.serve
+
+    def keep(self, station, item, server):
+        return [cache for cache in range(self.network.origin) if self.on_path(cache, station)]
+
+    def on_path(self, cache, station):
+        return cache == station
+
+
+def test_parameters_are_checked_against_their_defaults():
+    cellcache.check_scheme(WithHelpers, {"share": 1})
+    lazy, eager = (
+        hops([WithHelpers], parameters__share=1, parameters__eager=word).item() for word in ("False", "true")
+    )
+    assert lazy == hops(["nearest"]).item() and eager == 15
+    with pytest.raises(InputError, match="takes true or false, not 'no'"):
+        hops([WithHelpers], parameters__share=1, parameters__eager="no")
+    with pytest.raises(InputError, match=r"needs a value for share: set parameters\.share"):
+        hops([WithHelpers])
+
+
+def test_a_class_whose_instances_place_takes_parameters():
+    class Placing:
+        def __init__(self, count=0):
+            self.count = count
+
+        def __call__(self, problem):
+            return np.broadcast_to(np.arange(len(problem.sizes)) < self.count, problem.rates.shape)
+
+    assert hops([Placing], parameters__count=3).item() < hops([Placing]).item() == 15
+
+
+def test_a_hook_with_the_wrong_arguments_is_told_with_its_line():
+    class Terse(Strategy):
+        def keep(self, item):
+            return []
+
+    with pytest.raises(InputError, match=r"line \d+\): keep\(\) must take \(self, station, item, server\)"):
+        hops([Terse])
+
+
+def test_a_class_that_has_travelled_still_names_its_file():
+    instance = build_instance(load_scenario(None, SMALL))
+    for scheme in (Raises, Overfills):
+        plan = pickle.loads(pickle.dumps(make_plan(instance, scheme, Progress())))
+        with pytest.raises(InputError, match=r"test_own_schemes\.py, line"):
+            predict(instance, plan)
+
+
+def test_a_policy_that_cannot_forget_a_strategys_victims_is_warned_of():
+    class Stack(cellcache.Policy):
+        def on_insert(self, item, size):
+            vars(self).setdefault("stack", []).append(item)
+
+        def evict(self):
+            return self.stack.pop()
+
+    assert "needs on_remove" in cellcache.simulate(None, [(OldestVictims, Stack)], SMALL).warnings[0]
+
+
+def test_nothing_is_kept_of_a_request_that_has_no_path():
+    instance = build_instance(load_scenario(None, SMALL))
+    network, caches = (
+        instance.network,
+        CooperatingCaches(instance, make_plan(instance, "nearest", Progress())),
+    )
+    caches.set_outages(replace(network, uplink=replace(network.uplink, hops=UNREACHABLE)), [])
+    assert caches.request(0, 7) == (4, ())
+    caches.set_outages(network, [])
+    assert caches.request(1, 7) == (4, [(1, True, [])])

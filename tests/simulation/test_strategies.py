@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache, partial
+from random import Random
 
 import networkx as nx
 import numpy as np
@@ -171,3 +172,28 @@ def test_random_eviction_hits_as_often_as_the_cache_is_large():
     assert np.mean(hits("random", list(range(11)) * 300, 10)) > 0.2 and not any(
         hits("lru", list(range(11)) * 9, 10)
     )
+
+
+def drifting_trace():
+    """Popular items that shift, with sizes over three orders of magnitude."""
+    draw = Random(13)
+    sizes = [int(10 ** (2 + 3 * draw.random() ** 2)) for _ in range(2200)]
+    return [int(2000 * draw.random() ** 4) + number // 1000 * 10 for number in range(20_000)], sizes
+
+
+# The misses that libCacheSim 0.3.5 counts on that trace, with its defaults, in caches of 0.3 and 3 MB.
+LIBCACHESIM = {
+    "lfu": [14738, 8961],
+    "sieve": [13919, 8556],
+    "s3fifo": [12111, 8343],
+    "arc": [13533, 8345],
+    "gdsf": [8324, 3734],
+    "belady": [11544, 5248],
+}
+
+
+@pytest.mark.parametrize("policy", LIBCACHESIM)
+def test_misses_equal_libcachesims(policy):
+    items, sizes = drifting_trace()
+    misses = [hits(policy, items, capacity, sizes).count(False) for capacity in (300_000, 3_000_000)]
+    assert misses == LIBCACHESIM[policy]

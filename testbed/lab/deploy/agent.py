@@ -52,7 +52,9 @@ class Agent:
 
     def direct(self, request: int, station: int, item: int) -> None:
         """Decide on a request, and tell the caches on its way. Call it just before the request leaves."""
-        with self._deciding(f" at request {request:,}"):
+        problem = self._lab.instance.problem
+        asked = f"from station {problem.stations[station]!r} for item {problem.items[item]!r}"
+        with self._deciding(f" at request {request:,}, {asked}"):
             if station in self._down:
                 return  # the switch sends its users straight to the origin
             source, stops = self._caches.request(station, item)

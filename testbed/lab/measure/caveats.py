@@ -14,6 +14,7 @@ from testbed.lab.measure.validation import TOLERANCE, link_name
 from testbed.lab.scale import SWAMPED, choose_scale, overhead_advice
 from testbed.model.arrays import Floats
 from testbed.model.instance import Instance
+from testbed.model.plan import Plan, StrategyPlan
 from topologies.graph import Link
 
 _OUTLASTED, _GRACE = 1.5, 1.0  # a factor on the time within which requests are due, and seconds on top
@@ -41,6 +42,16 @@ def retransmission_warning(instance: Instance, links: Floats) -> str | None:
         f"TCP retransmitted although no link is set to lose packets, most on {link_name(instance, worst)}; "
         f"that is {energy[RETRANSMITTED] / energy[COUNTED]:.0%} of the measured energy, and is not the "
         "scheme's doing"
+    )
+
+
+def foresight_warning(plan: Plan) -> str | None:
+    """For a replay with events."""
+    if not isinstance(plan, StrategyPlan) or plan.futures is None:
+        return None
+    return (
+        f"{plan.name} was told every request that each cache would get; once a failure or a "
+        "replacement keeps some away it evicts blindly, so its later figures mean nothing"
     )
 
 

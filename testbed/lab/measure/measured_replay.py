@@ -73,6 +73,8 @@ class MeasuredReplay:
         # Every re-placement is solved now, so that no solver runs on the clock.
         plans = {event.scheme: self._injector.planner(event.scheme) for event in events if event.scheme}
         events = self._without_pointless(events, plans)
+        if events or not self._lab.healthy:
+            self._warnings += map(caveats.foresight_warning, (self._plan, *plans.values()))
         spans = list(phases_of(events, len(self._requests), self._plan, plans))
         self._may_retry = bool(events) or not self._lab.healthy or (len(spans) > 1 and self._has_own_pace)
         phases, in_force = [], [self._plan]
