@@ -72,7 +72,8 @@ def moves_and_regret_table(result: RunResult) -> Table:
     if any(scheme["schedule"] or scheme["byte_hops"]["moved"] for scheme in schemes):
         columns["of which\nmoves"] = lambda scheme: quantity(scheme["byte_hops"]["moved"], digits=4)
     if any(scheme["regret"] is not None for scheme in schemes):
-        columns["regret,\nbyte-hops"] = lambda scheme: quantity(scheme["regret"], digits=4)
+        heading = "regret, as\ndelivered" if result["emulated"] else "regret,\nbyte-hops"
+        columns[heading] = lambda scheme: quantity(scheme["regret"], digits=4)
     if not columns:
         return [], []
     return _table(

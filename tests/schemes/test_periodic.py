@@ -169,7 +169,7 @@ def test_mistakes_are_explained(scheme, every, message):
         cellcache.simulate(None, [scheme], DRIFTING | {"periodic.every": every})
 
 
-@pytest.mark.parametrize("every", [500, "10 min"])
+@pytest.mark.parametrize("every", [500, "1 day"])
 def test_a_period_is_saved_as_it_was_meant(every, tmp_path):
     (tmp_path / "saved.toml").write_text(scenario_toml(load_scenario(None, {"periodic.every": every})))
     assert load_scenario(tmp_path / "saved.toml").periodic.every == every

@@ -26,6 +26,9 @@ def close_gap(
     """Run the exact search if a gap is left. If `bounded`, it gives up after a fixed amount of work."""
     if search.done:
         return
+    if search.restart and search.settings.gap is None and search.settings.time_limit is None:
+        search.promises_gap = False  # It would take seconds in every period, for a closer fit to a forecast.
+        return
     from testbed.placement.exact.exact_search import exact_search  # most solves never need PuLP
 
     if bounded:

@@ -22,7 +22,7 @@ class HindsightScheme(Scheme):
         )
         requests, counts = instance.workload.requests, np.zeros(instance.problem.rates.shape)
         np.add.at(counts, (requests.stations, requests.items), 1.0)
-        if rate := instance.workload.request_rate:  # A physical scenario's rates are for one second.
+        if rate := instance.scenario.workload.rate:  # Rates, and so prices, are then for one second.
             counts *= rate / len(requests)
         foreseen = replace(instance, problem=replace(instance.problem, rates=counts))
         return replace(replace(ip.SCHEME, name=self.name).plan(foreseen, progress), in_hindsight=True)
