@@ -45,7 +45,7 @@ _DURATIONS = {
         ("s sec secs second seconds", "1"),
         ("min mins minute minutes", "60"),
         ("h hour hours", "3600"),
-        ("days", "86400"),
+        ("day days", "86400"),
     )
     for name in names.split()
 } | {"": Decimal(1)}
@@ -170,6 +170,8 @@ def has_unit(value: Written) -> bool:
 
 def is_unit(word: str) -> bool:
     word = word.lower()
+    if word == "day":  # In a column's name, as in "time of day", it is no unit.
+        return False
     return word == "%" or (bool(word) and any(word in units for units in (_SIZES, _BANDWIDTHS, _DURATIONS)))
 
 
