@@ -47,8 +47,8 @@ def simulate(
     schemes: names, functions, `Policy` classes and placements, as a list or as a dict that names them.
     settings: scenario keys to change, such as {"cache.capacity": "1 GB"}.
     topology: a networkx graph or a topology file.
-    requests: a DataFrame, a dict of arrays, or a trace file. The columns are item and size, and
-        optionally station or client, and time.
+    requests: a DataFrame, a dict of arrays, or a trace file. The columns are item, and
+        optionally size, station or client, and time.
     baseline: the scheme that savings are counted against, or its name. It joins `schemes` if need be.
     out: a new or empty folder to write as the schemes finish, or True for a new one in results/.
     progress: whether to show progress and warnings on standard error.

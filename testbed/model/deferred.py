@@ -26,6 +26,11 @@ def unread(instance: object, name: str) -> Any:
     return vars(instance)[name]
 
 
+def replaced(instance: Value, **changes: Any) -> Value:
+    """As `dataclasses.replace`, which would work every field out."""
+    return type(instance)(**(vars(instance) | changes))
+
+
 def deferrable(*names: str) -> Callable[[type[Value]], type[Value]]:
     """Goes above `@dataclass`."""
 

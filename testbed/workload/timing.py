@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from testbed.model.arrays import Floats
+from testbed.model.deferred import replaced
 from testbed.model.demand import Requests, Workload
 from testbed.model.settings import Scenario
 
@@ -18,8 +19,8 @@ def with_pace(workload: Workload, scenario: Scenario) -> Workload:
     rate, requests = scenario.workload.rate, workload.requests
     span = _span(requests.times)
     if rate is None:
-        return replace(workload, request_rate=len(requests) / span) if span else workload
-    workload = replace(workload, rates=workload.rates * (rate / workload.rates.sum()), request_rate=rate)
+        return replaced(workload, request_rate=len(requests) / span) if span else workload
+    workload = replaced(workload, rates=workload.rates * (rate / workload.rates.sum()), request_rate=rate)
     if scenario.workload.trace is None:
         return workload  # Its times were drawn at this rate.
     generator = np.random.default_rng([scenario.seed, _STREAM])
@@ -32,7 +33,7 @@ def with_pace(workload: Workload, scenario: Scenario) -> Workload:
 
     measured, warmup = paced(requests), paced(workload.warmup)
     training = None if workload.training is None else paced(workload.training)
-    return replace(workload, requests=measured, warmup=warmup, training=training)
+    return replaced(workload, requests=measured, warmup=warmup, training=training)
 
 
 def _span(times: Floats | None) -> float:

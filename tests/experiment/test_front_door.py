@@ -226,7 +226,7 @@ def test_a_faulty_policy_gets_one_clear_error(hook, body, cause):
             lambda: cc.simulate(settings=["topology.kind=ring"], topology=nx.path_graph(2)),
             "argument topology",
         ),
-        (lambda: cc.simulate(requests={"item": [1]}), "^requests: "),
+        (lambda: cc.simulate(requests={"size": [1]}), "^requests: "),
         (lambda: cc.simulate(requests=1000), "workload.requests"),
         (lambda: cc.simulate(settings=5), "expected keys with values"),
         (lambda: cc.simulate(SEEDED, "ip.json"), "pathlib.Path"),

@@ -15,6 +15,7 @@ from testbed.errors import InputError, located, quoted
 from testbed.inputs import limits
 
 BYTES_AT_ONCE = 1 << 23
+CELLS_AT_ONCE = 1 << 22  # Each batch copies its dictionaries, so batches are large.
 NUMBER_WIDTH = 40
 
 
@@ -41,7 +42,7 @@ def _batches(file: BinaryIO, most: int) -> Iterator[pa.RecordBatch]:
         raise InputError(f"is nested more than {limits.NESTING} deep, which is the limit")
     # As dictionaries, texts stay small until their length is known. Each group has its own dictionaries.
     reader = pyarrow.parquet.ParquetFile(file, metadata=metadata, read_dictionary=paths)
-    rows = BYTES_AT_ONCE // NUMBER_WIDTH // max(len(paths), 1) + 1
+    rows = CELLS_AT_ONCE // max(len(paths), 1) + 1
     for group in groups:
         yield from reader.iter_batches(rows, [group], paths, use_threads=False)
 
@@ -78,7 +79,9 @@ def _writable(column: pa.Array) -> pa.Array:
         texts = [None if raw is None else raw.decode(errors="backslashreplace") for raw in column.to_pylist()]
         return _writable(pa.array(texts, pa.string()))
     if pa.types.is_string(kind) or pa.types.is_large_string(kind):
-        return pc.replace_substring_regex(column, r"[\r\n\x00]", " ")
+        letters = bytes(column.buffers()[2] or b"")
+        if any(letter in letters for letter in b"\r\n\0"):
+            return pc.replace_substring_regex(column, r"[\r\n\x00]", " ")
     return column
 
 
