@@ -107,6 +107,23 @@ def test_strategies_survive_every_event(cellcache, tmp_path, pace):
     assert any(float(row["peer_bytes"]) for row in rows[200:250])  # the other caches still cooperate
 
 
+def test_adaptive_goes_on_through_failures(cellcache, tmp_path):
+    schedule = events(
+        {"at": 50, "action": "cache-down", "station": "b"},
+        {"at": 100, "action": "link-down", "link": ["c", "d"]},
+        {"at": 200, "action": "cache-up", "station": "b"},
+        {"at": 300, "action": "link-up", "link": ["c", "d"]},
+    )
+    write_scenario(tmp_path, WITH_A_HUB + schedule)
+    done = cellcache("run", "scenario.toml", "--scheme", "adaptive", "--json", "--out", "out")
+    scheme = result_of(done)["schemes"]["adaptive"]
+    assert scheme["valid"] and scheme["failed"] == 0
+    assert 0 < max(scheme["details"]["peak_cache_bytes"]) <= 500_000
+    peers = [row["peer"] for row in table(tmp_path / "out" / "requests" / "adaptive.csv")]
+    assert "b" in peers[:50] and "b" not in peers[70:200] and "b" in peers[200:]
+    assert any(peers[110:200])
+
+
 def test_fetch_shows_who_served_and_who_kept_a_copy(cellcache, tmp_path):
     write_traced(tmp_path)
     curl = "u5 curl -s --noproxy '*' 10.128.0.2 | sha256sum"
