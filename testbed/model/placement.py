@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from testbed.model.arrays import Floats
+from testbed.model.routing import Routes
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,3 +25,11 @@ class Placement:
     # The labels of the rows and columns of `stored`, by which it is matched to another problem.
     stations: tuple[str, ...] | None = field(default=None, repr=False)
     items: tuple[str, ...] | None = field(default=None, repr=False)
+    routes: Routes | None = field(default=None, repr=False)  # None: every station takes nearest first
+    # Under the delay objective these two take the place of `bound`, which is then None.
+    delay: float | None = None  # the mean over requests on idle links, in seconds
+    delay_bound: float | None = None  # a proven lower bound on delay
+    # These two are set under a limit on the links.
+    peak_utilisation: float | None = None  # of the busiest link and direction, at the problem's rates
+    # Links x 2, forward and backward: the objective gained by one more bit/s of bandwidth.
+    link_prices: Floats | None = field(default=None, repr=False)

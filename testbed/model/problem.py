@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from testbed.model.arrays import Floats, Ints
 from testbed.model.deferred import deferrable
+from testbed.model.network import Network
 
 
 @deferrable("rates", "items")
@@ -26,6 +27,9 @@ class Problem:
     stations: tuple[str, ...]
     items: tuple[str, ...]
     rewards: Floats | None = None  # K x (K + 1), for each request; when set, the objective
+    # Only a limit on the links and the delay objective need these two, which come from a scenario.
+    network: Network | None = field(default=None, repr=False)
+    request_rate: float | None = None  # requests a second over all stations, shared in proportion to `rates`
 
     @property
     def costs(self) -> Floats:

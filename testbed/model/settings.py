@@ -321,6 +321,16 @@ class SolverSettings:
         None, "duration", "Then return the best placement so far", *_WAITS, ends="(]"
     )
     backend: str = key("HiGHS", "name", "The name of a PuLP solver")
+    objective: str = key("energy", "name", "What ip and coded minimise", choices=("energy", "delay"))
+    max_utilisation: float | None = key(
+        None, "share", "The most of any link's bandwidth that ip and coded may use", 0, 1, ends="(]"
+    )
+
+    @property
+    def link_keys(self) -> list[str]:
+        """The keys in force that make a solver look at the links' bandwidths or delays."""
+        keys = {"max_utilisation": self.max_utilisation is not None, "objective": self.objective != "energy"}
+        return [f"solver.{name}" for name, is_set in keys.items() if is_set]
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ def build_result(search: Search, with_ratio: bool, interrupted: bool) -> Placeme
         saving = objective.empty_cost - search.best.cost
         placement = replace(placement, ratio=float(saving / (saving + gap)) if status != "optimal" else 1.0)
     if status == "stopped_early" and not interrupted:
-        search.progress.warn(_early_stop_warning(search))
+        search.progress.warn(early_stop_warning(search))
     return replace(placement, status=status, seconds=seconds, prices=prices)
 
 
@@ -65,7 +65,7 @@ def _shadow_prices(search: Search) -> Floats | None:
     return prices
 
 
-def _early_stop_warning(search: Search) -> str:
+def early_stop_warning(search: Search) -> str:
     reached = f"{search.scheme} stopped early, at most {search.gap / search.best.cost:.3%} from the optimum"
     if backend := search.backend_without_bound:
         return f"{reached}: PuLP cannot tell what {backend} proved; for a proof, use the solver HiGHS"

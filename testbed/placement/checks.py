@@ -23,10 +23,38 @@ def check_settings(settings: SolverSettings) -> None:
         raise InputError(f"epsilon must be above 0 and below 1, not {epsilon!r}")
     if seconds is not None and not (isinstance(seconds, Real) and 0 < seconds <= math.inf):
         raise InputError(f"the time limit is a number of seconds above 0, not {seconds!r}")
+    if settings.objective not in ("energy", "delay"):
+        raise InputError(f'the objective is "energy" or "delay", not {settings.objective!r}')
+    limit = settings.max_utilisation
+    if limit is not None and not (isinstance(limit, Real) and 0 < limit <= 1):
+        raise InputError(f"max_utilisation is a share above 0 and at most 1 (0.7 is 70%), not {limit!r}")
     if settings.backend != "HiGHS":
         from testbed.placement.exact.backends import backend_name
 
         backend_name(settings.backend)
+
+
+def check_links(problem: Problem, settings: SolverSettings) -> None:
+    """A limit on the links and the delay objective need a network that gives them a meaning."""
+    if not settings.link_keys:
+        return
+    if problem.network is None or problem.network.stations != problem.stations:
+        raise InputError(
+            f"{settings.link_keys[0]} needs a scenario's links: get the problem from load_problem"
+        )
+    links = problem.network.links
+    if settings.max_utilisation is not None:
+        if problem.request_rate is None:
+            raise InputError("solver.max_utilisation needs to know the requests a second: set workload.rate")
+        if not any(link.bandwidth for link in links):
+            raise InputError("solver.max_utilisation needs a link with a bandwidth: set topology.bandwidth")
+    if settings.objective == "delay":
+        if problem.rewards is not None:
+            raise InputError('solver.objective = "delay" and [rewards] are two objectives: keep one of them')
+        if not any(link.bandwidth or link.delay for link in links):
+            raise InputError(
+                'solver.objective = "delay" needs a link with a delay or a bandwidth: set topology.delay'
+            )
 
 
 def check_problem(problem: Problem) -> None:

@@ -12,7 +12,7 @@ from testbed.errors import InputError
 from testbed.model.arrays import Floats, Ints
 from testbed.model.placement import Placement
 from testbed.model.problem import Problem
-from testbed.model.routing import station_shares
+from testbed.model.routing import PART_TOLERANCE, Routes, station_shares
 
 # A part such as 1/3 has no exact float, so partial items are forgiven their last bits. Whole ones never are.
 FLOAT_ROUNDING = 1 - Fraction(1, 2**50)
@@ -47,8 +47,32 @@ def verify(problem: Problem, stored: ArrayLike) -> Floats:
     return parts
 
 
+def route_fault(problem: Problem, parts: Floats, routes: Routes) -> tuple[int, int, str] | None:
+    """The station, item and cause of the first route that the placement `parts` cannot serve, if any."""
+    origin, count = parts.shape
+    held = np.where(routes.sources == origin, 1, parts[np.minimum(routes.sources, origin - 1), routes.items])
+    _, pair = np.unique(routes.stations.astype(np.int64) * count + routes.items, return_inverse=True)
+    totals = np.bincount(pair, routes.parts)[pair]
+    overdrawn = ~((routes.parts >= 0) & (routes.parts <= held + PART_TOLERANCE * (held > 0)))
+    for entry in np.flatnonzero(overdrawn | ~(abs(totals - 1) <= PART_TOLERANCE))[:1]:
+        station, item = int(routes.stations[entry]), int(routes.items[entry])
+        taker, name = f"station {problem.stations[station]!r} takes", f"of item {problem.items[item]!r}"
+        if not overdrawn[entry]:
+            return station, item, f"{taker} {totals[entry]:.10g} {name} in all; its parts must add up to 1"
+        source = (*map(repr, problem.stations), "the origin")[routes.sources[entry]]
+        cause = f"{taker} {routes.parts[entry]:.10g} {name} from {source}, which holds {held[entry]:.10g}"
+        return station, item, cause
+    return None
+
+
 def priced(
-    problem: Problem, scheme: str, stored: ArrayLike, collaborative: bool = True, *, copy: bool = True
+    problem: Problem,
+    scheme: str,
+    stored: ArrayLike,
+    collaborative: bool = True,
+    *,
+    copy: bool = True,
+    routes: Routes | None = None,
 ) -> Placement:
     """A verified placement with its byte_hops and, if the problem has rewards, its reward.
 
@@ -56,9 +80,11 @@ def priced(
     will not touch the array again may turn `copy` off.
     """
     parts = verify(problem, stored)
+    if routes is not None and (fault := route_fault(problem, parts, routes)):
+        raise InputError(fault[2])
     byte_hops = reward = 0.0
     for station in range(len(problem.stations)):
-        shares = station_shares(problem, parts, station, collaborative=collaborative)
+        shares = station_shares(problem, parts, station, collaborative=collaborative, routes=routes)
         requests = problem.rates[station, shares.items] * shares.parts
         byte_hops += np.sum(requests * problem.sizes[shares.items] * problem.hops[station, shares.sources])
         if problem.rewards is not None:
@@ -71,6 +97,7 @@ def priced(
         reward=None if problem.rewards is None else float(reward),
         stations=problem.stations,
         items=problem.items,
+        routes=routes,
     )
 
 

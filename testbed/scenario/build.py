@@ -67,7 +67,17 @@ def build_instance(
     _remark_on_capacities(network.stations, capacities, workload, progress)
     scenario = replace(scenario, events=checked_events(scenario, network, len(workload.requests)))
     rates, items = later(attrgetter("rates"), workload), later(attrgetter("items"), workload)
-    problem = Problem(rates, workload.sizes, capacities, network.hops, network.stations, items, rewards)
+    problem = Problem(
+        rates,
+        workload.sizes,
+        capacities,
+        network.hops,
+        network.stations,
+        items,
+        rewards,
+        network,
+        workload.request_rate,
+    )
     return Instance(scenario, network, workload, problem)
 
 

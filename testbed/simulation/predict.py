@@ -64,7 +64,9 @@ def _placed_transfers(problem: Problem, placement: Placement, chunks: int, reque
     share_lists = np.empty(len(requests), np.int64)
     sources, sizes, lengths, known, rows = [], [], [np.zeros(1, np.int64)], 0, 0
     for station, (start, end) in enumerate(pairwise(starts)):
-        shares = station_shares(problem, held, station, chunks, collaborative=placement.collaborative)
+        shares = station_shares(
+            problem, held, station, chunks, collaborative=placement.collaborative, routes=placement.routes
+        )
         asked = np.bincount(items[start:end], minlength=len(problem.sizes))
         wanted = np.flatnonzero(asked[shares.items])
         wanted = wanted[np.argsort(shares.items[wanted], kind="stable")]

@@ -17,7 +17,7 @@ from testbed.lab.preflight import MAX_RULES
 from testbed.model.arrays import Floats, Indices, Ints
 from testbed.model.instance import Instance
 from testbed.model.plan import StaticPlan
-from testbed.model.routing import station_shares
+from testbed.model.routing import Routes, station_shares
 
 _SPARE_SHARES = 3  # If a planned share fails, a cache tries this many other holders before the origin.
 _ANY_ITEM = -1
@@ -43,6 +43,7 @@ class ChunkPlacement:
     held: Floats  # stations x items
     collaborative: bool
     id_sets: dict[int, int]  # for each coded item, which set of chunk ids is in use
+    routes: Routes | None = None
 
 
 class RedirectPlanner:
@@ -55,7 +56,10 @@ class RedirectPlanner:
 
     def contents(self, plan: StaticPlan, id_sets: dict[int, int] | None = None) -> ChunkPlacement:
         return ChunkPlacement(
-            np.rint(plan.placement.stored * self._whole), plan.placement.collaborative, id_sets or {}
+            np.rint(plan.placement.stored * self._whole),
+            plan.placement.collaborative,
+            id_sets or {},
+            plan.placement.routes,
         )
 
     def entries(self, contents: ChunkPlacement, station: int, items: Ints) -> list[list[int]]:
@@ -118,7 +122,12 @@ class RedirectPlanner:
 
     def _station(self, contents: ChunkPlacement, station: int) -> StationRedirects:
         shares = station_shares(
-            self._problem, contents.held, station, self._whole, collaborative=contents.collaborative
+            self._problem,
+            contents.held,
+            station,
+            self._whole,
+            collaborative=contents.collaborative,
+            routes=contents.routes,
         )
         has_rule = self._items_with_rules(station)[shares.items]
         whole = has_rule & (shares.parts == self._whole) & (shares.sources != self._origin)
@@ -150,6 +159,7 @@ class RedirectPlanner:
     ) -> list[Share]:
         peers = self._peers[station] if contents.collaborative else np.array([station])
         holders = peers[contents.held[peers, item] > 0][: len(counts) + _SPARE_SHARES].tolist()
+        holders += sorted(counts.keys() - {*holders, self._origin})  # A route may name a cache further away.
         share_list = []
         for holder in [*holders, self._origin]:
             held = self._whole if holder == self._origin else int(contents.held[holder, item])

@@ -23,6 +23,7 @@ def _same(plan: Plan, other: Plan) -> bool:
         return (
             plan.name == other.name  # a move between equal placements costs nothing, whatever their names
             and plan.placement.collaborative == other.placement.collaborative
+            and plan.placement.routes == other.placement.routes
             and np.array_equal(plan.placement.stored, other.placement.stored)
         )
     if isinstance(plan, SchedulePlan) or isinstance(other, SchedulePlan):

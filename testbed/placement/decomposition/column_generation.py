@@ -11,12 +11,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
-from testbed.model.arrays import Floats
+from testbed.model.arrays import Floats, Ints
 from testbed.placement.decomposition.column_pool import ColumnPool, pruned, with_new_columns
 from testbed.placement.decomposition.item_subproblems import ItemSubproblems, LagrangianSolution
 from testbed.placement.decomposition.master import Master, solve_master
@@ -43,6 +43,17 @@ class PriceBox(NamedTuple):
 
     centre: LagrangianSolution
     radius: Floats
+    least_radius: Floats | float = 0.0  # for prices that may rest at 0 for long, and then have to rise
+
+
+class Subproblems(Protocol):
+    capacities: Floats  # of the rows that have a price
+
+    def solve_at(self, prices: Floats) -> LagrangianSolution: ...
+
+
+# From the pool, the latest solution and how far each price may move from it, to the next pool.
+PoolUpdate = Callable[[ColumnPool | None, LagrangianSolution, Floats, np.random.Generator], ColumnPool]
 
 
 def generate_columns(search: Search, subproblems: ItemSubproblems, start: PriceBox) -> Iterator[Iteration]:
@@ -57,15 +68,34 @@ def boxstep_iterations(
     check_deadline: Callable[[], None],
     raise_bound: Callable[[float, Floats], None] = lambda bound, prices: None,
 ) -> Iterator[Iteration]:
-    """The loop of `generate_columns`, for any objective. It ends when the master predicts no more gain."""
-    sizes, random, radius = objective.sizes, np.random.default_rng(0), start.radius
+    """The loop of `generate_columns`, for any objective."""
+    return boxstep(
+        objective.sizes,
+        subproblems,
+        lambda pool, trial, reach, random: with_new_columns(pool, objective, trial, reach, random),
+        start,
+        check_deadline,
+        raise_bound,
+    )
+
+
+def boxstep(
+    sizes: Ints,
+    subproblems: Subproblems,
+    update_pool: PoolUpdate,
+    start: PriceBox,
+    check_deadline: Callable[[], None],
+    raise_bound: Callable[[float, Floats], None],
+) -> Iterator[Iteration]:
+    """The boxstep method, for any rows and columns. It ends when the master predicts no more gain."""
+    random, radius = np.random.default_rng(0), start.radius
     best = trial = start.centre
     pool, stalls, last_direction = None, 0, np.zeros(len(radius))
     for _ in range(MOST_ITERATIONS):
         raise_bound(best.bound, best.prices)
         low, high = np.maximum(best.prices - radius, 0), best.prices + radius
         middle, half_width = (low + high) / 2, (high - low) / 2
-        pool = with_new_columns(pool, objective, trial, half_width + abs(trial.prices - middle), random)
+        pool = update_pool(pool, trial, half_width + abs(trial.prices - middle), random)
         pool, useful = pruned(pool, sizes, middle, half_width)
         columns = pool.take(useful)
         # State the master relative to the pool's base, and scale it so that duals of -1 to 1 span the box.
@@ -103,4 +133,4 @@ def boxstep_iterations(
         elif actual_gain < -predicted_gain:
             radius = radius * 0.6
         best = trial if actual_gain > 0 else best
-        radius = np.maximum(radius, 1e-4 * best.prices)
+        radius = np.maximum(radius, np.maximum(1e-4 * best.prices, start.least_radius))

@@ -26,10 +26,13 @@ class ColumnPool:
     changes: sparse.csr_matrix  # columns x K, in parts
     extra_costs: Floats  # over the item's base cost
     in_use: NDArray[np.bool_]  # by the master's last solution; these are never dropped
+    labels: Ints | None = None  # for a caller whose columns say more than `changes` does
 
     def take(self, which: Ints) -> ColumnPool:
         taken = (self.items[which], self.changes[which], self.extra_costs[which], self.in_use[which])
-        return ColumnPool(self.base, self.base_costs, *taken)
+        return ColumnPool(
+            self.base, self.base_costs, *taken, None if self.labels is None else self.labels[which]
+        )
 
     def mixed(self, weights: Floats) -> Floats:
         """N x K: the parts stored when each column has its weight. An item's weights add up to 1."""
@@ -60,13 +63,28 @@ def with_new_columns(
     pairs = moves[items, slots]
     rows, ends = np.nonzero(pairs >= 0)
     moved = sparse.csr_matrix((2.0 * ends - 1, (rows, pairs[rows, ends])), shape=(len(items), stations))
-    groups: list[tuple[Ints, sparse.csr_matrix, Floats]] = [
-        (np.arange(count), sparse.csr_matrix((count, stations)), np.zeros(count)),
-        (items, moved, deltas[items, slots]),
-    ]
+    return rebased(old, base, base_costs, [(items, moved, deltas[items, slots])], random)
+
+
+def rebased(
+    old: ColumnPool | None,
+    base: Floats,
+    base_costs: Floats,
+    new: list[tuple[Ints, sparse.csr_matrix, Floats]],
+    random: np.random.Generator,
+    labels: Ints | None = None,
+) -> ColumnPool:
+    """The pool with a new base, and `new` columns as their items, changes and extra costs.
+
+    `labels` are those of the base's columns, and then of the new ones.
+    """
+    count, stations = base.shape
+    groups = [(np.arange(count), sparse.csr_matrix((count, stations)), np.zeros(count)), *new]
     if old is not None:
         shift, saved = sparse.csr_matrix(old.base - base)[old.items], (old.base_costs - base_costs)[old.items]
         groups.append((old.items, old.changes + shift, old.extra_costs + saved))
+        if labels is not None and old.labels is not None:
+            labels = np.concatenate([labels, old.labels])
     owners = np.concatenate([group[0] for group in groups])
     extra_costs = np.concatenate([group[2] for group in groups])
     changes = sparse.vstack([group[1] for group in groups], format="csr")
@@ -78,7 +96,10 @@ def with_new_columns(
     in_use = np.zeros(len(distinct), bool)
     if old is not None:
         in_use[same[len(same) - len(old.items) :][old.in_use]] = True
-    return ColumnPool(base, base_costs, owners[distinct], changes[distinct], extra_costs[distinct], in_use)
+    labels = None if labels is None else labels[distinct]
+    return ColumnPool(
+        base, base_costs, owners[distinct], changes[distinct], extra_costs[distinct], in_use, labels
+    )
 
 
 def pruned(pool: ColumnPool, sizes: Ints, middle: Floats, half_width: Floats) -> tuple[ColumnPool, Ints]:

@@ -6,6 +6,8 @@ solution mixes columns for at most K items, so it is nearly a whole placement.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import highspy
 import numpy as np
 from scipy import sparse
@@ -22,14 +24,26 @@ OVERFLOW_COST = 1e3  # for overfilling a cache; far above the master's 1, since 
 
 
 def crossover(search: Search, iteration: Iteration) -> Floats:
-    """The N x K parts of a basic solution.
+    """The N x K parts of a basic solution."""
+    objective = search.objective
+    weights = basic_weights(iteration, objective.sizes, objective.capacities, search.check_deadline)
+    parts = iteration.columns.mixed(weights)
+    parts[parts < 1e-14] = 0
+    parts[parts > 1 - 1e-14] = 1
+    return parts
+
+
+def basic_weights(
+    iteration: Iteration, sizes: Ints, capacities: Ints | Floats, check_deadline: Callable[[], None]
+) -> Floats:
+    """The weight of each of the master's columns in a basic solution.
 
     An item with nearly all its weight on one column keeps that column. The others go to the simplex method in
     batches, and those that stay split join the next batch.
     """
-    master, weights, objective = iteration.master, iteration.weights.copy(), search.objective
+    master, weights = iteration.master, iteration.weights.copy()
     if not len(weights):
-        return iteration.columns.base.copy()
+        return weights
     starts = group_starts(master.items)
     group = np.searchsorted(master.items[starts], master.items)
     top = np.flatnonzero(weights == np.maximum.reduceat(weights, starts)[group])
@@ -37,22 +51,19 @@ def crossover(search: Search, iteration: Iteration) -> Floats:
     undecided = weights[heaviest] < 0.99
     # A sliver of a large item can be all that a small cache holds, so the largest slivers stay undecided.
     changes = iteration.columns.changes
-    shares = abs(changes - changes[heaviest[group]]) @ (1 / np.maximum(objective.capacities, 1))
-    slivers = np.bincount(group, weights * shares * objective.sizes[master.items])
+    shares = abs(changes - changes[heaviest[group]]) @ (1 / np.maximum(capacities, 1))
+    slivers = np.bincount(group, weights * shares * sizes[master.items])
     undecided[np.argsort(-slivers)[: 5 * len(master.room)]] = True
     weights[~undecided[group]] = 0
     weights[heaviest[~undecided]] = 1
 
     queue, active = np.flatnonzero(undecided), np.zeros(len(starts), bool)
     for start in range(0, len(queue), BATCH):
-        search.check_deadline()
+        check_deadline()
         active[queue[start : start + BATCH]] = True
         _solve_batch(master, weights, np.flatnonzero(active[group]))
         active &= np.add.reduceat(weights > 0, starts) > 1
-    parts = iteration.columns.mixed(weights)
-    parts[parts < 1e-14] = 0
-    parts[parts > 1 - 1e-14] = 1
-    return parts
+    return weights
 
 
 def _solve_batch(master: Master, weights: Floats, columns: Ints) -> None:

@@ -466,3 +466,54 @@ def solve_items(
         lower[j] = max(root, proven)
         for k in range(stations):
             reduced_costs[j, k] = max(reduced_costs[j, k] - (lower[j] - root), 0.0)
+
+
+@kernel
+def solve_sized_items(
+    graph: Graph,
+    work: Scratch,
+    per_request: Floats,
+    per_byte: Floats,
+    rates: Floats,
+    sizes: Ints,
+    opening_costs: Floats,
+    nodes: int,
+    parts: Floats,
+    lower: Floats,
+) -> None:
+    """As `solve_items`, where a request costs `per_request` plus its size times `per_byte` (K x (K + 1)).
+
+    `graph` is overwritten for each item. A vertex is only valid for its own costs, so there is no warm start.
+    """
+    stations, costs, order = len(graph.origin), graph.costs, graph.order
+    vertices, radii = np.zeros((1, 3, stations), np.int64), np.zeros((1, stations))
+    reduced_costs, is_linear = np.empty((1, stations)), not per_request.any()
+    demand = np.empty((1, stations))
+    for j in range(len(lower)):
+        # Costs that are proportional to the size give every item the same graph.
+        size = 1 if is_linear else sizes[j]
+        for i in range(stations if j == 0 or not is_linear else 0):
+            graph.origin[i] = per_request[i, stations] + size * per_byte[i, stations]
+            for k in range(stations):
+                costs[i, k] = min(per_request[i, k] + size * per_byte[i, k], graph.origin[i])
+            for place in range(1, stations):  # Insertion is quick, as the order changes little.
+                k = order[i, place]
+                while place and costs[i, order[i, place - 1]] > costs[i, k]:
+                    order[i, place] = order[i, place - 1]
+                    place -= 1
+                order[i, place] = k
+        for i in range(stations):
+            demand[0, i] = rates[j, i] * (sizes[j] / size)
+        vertices[0, COUNT, 0], one = 0, slice(j, j + 1)
+        solve_items(
+            graph,
+            work,
+            demand,
+            opening_costs[one],
+            vertices,
+            radii,
+            nodes,
+            parts[one],
+            lower[one],
+            reduced_costs,
+        )

@@ -1,0 +1,132 @@
+"""Runs `ip` or `coded` under a limit on the links or for the least delay, and has the answer verified."""
+
+from __future__ import annotations
+
+import time
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from testbed.model.arrays import Floats
+from testbed.model.network import Network
+from testbed.model.placement import Placement
+from testbed.model.problem import Problem
+from testbed.model.progress import Progress
+from testbed.model.settings import SolverSettings
+from testbed.placement.build_result import AGREEMENT, early_stop_warning
+from testbed.placement.routed.least_peak import least_peak, none_fits
+from testbed.placement.routed.methods import last_resort, solve_fractions, solve_whole_items
+from testbed.placement.routed.model import RoutedModel
+from testbed.placement.routed.placements import placement_of
+from testbed.placement.routed.search import NoneFits, RoutedSearch
+from testbed.placement.search import OutOfTime
+from testbed.placement.solve import Interrupted
+from testbed.placement.solvers import coded, ip
+from testbed.placement.verify_links import LIMIT_TOLERANCE, keeps_limit
+from topologies.graph import Backhaul, Link
+
+
+def solve_routed(
+    scheme: str, problem: Problem, settings: SolverSettings, progress: Progress, whole: bool
+) -> Placement:
+    """Raises InputError if no placement keeps the limit, and Interrupted on Ctrl-C if one does so far."""
+    progress.update("loading the solver (its first use compiles it)", 0, None)
+    _load_kernels()
+    if whole and settings.backend.lower() != "highs":
+        progress.warn(f"with {settings.link_keys[0]}, the exact search uses HiGHS and not {settings.backend}")
+        settings = replace(settings, backend="HiGHS")
+    search = RoutedSearch(RoutedModel.of(problem, settings), problem, scheme, settings, progress)
+    try:
+        _search(search, whole)
+    except KeyboardInterrupt:
+        if not search.best.parts.any():
+            last_resort(search)
+        if not search.has_solution:
+            raise
+        raise Interrupted(_result(search)) from None
+    placement = _result(search)
+    if placement.status == "stopped_early":
+        progress.warn(early_stop_warning(search))
+    return placement
+
+
+def _search(search: RoutedSearch, whole: bool) -> None:
+    settings, is_proven = search.settings, False
+    search.set_gap_target(ip.DEFAULT_GAP if whole else coded.DEFAULT_GAP)
+    search.effort_is_capped = whole and settings.gap is None and settings.time_limit is None
+    if search.best.cost == 0:
+        search.prices = np.zeros(search.model.stations)
+        return
+    try:
+        with suppress(OutOfTime):
+            (solve_whole_items if whole else solve_fractions)(search)
+        if not (search.done or search.best.parts.any()):
+            last_resort(search)
+    except NoneFits:
+        is_proven = True
+    if not search.has_solution:
+        # The placement with the least peak has the best chance to fit.
+        peak = least_peak(search, whole)
+        if is_proven or search.offer_solution(peak.solution) == np.inf:
+            raise none_fits(peak, is_proven)
+
+
+def _result(search: RoutedSearch) -> Placement:
+    """The incumbent with its bound and prices. Raises RuntimeError if the verifier disagrees."""
+    seconds = time.monotonic() - search.started
+    placement = placement_of(search.problem, search.scheme, search.solution, search.settings)
+    bound, scale = min(search.bound, search.best.cost), search.model.dearest_cost
+    if placement.delay is not None:
+        cost, placement = placement.delay, replace(placement, delay_bound=min(bound, placement.delay))
+    elif search.full_reward is not None and placement.reward is not None:
+        cost, scale = search.full_reward - placement.reward, scale + abs(search.full_reward)
+        placement = replace(placement, reward_bound=max(search.full_reward - bound, placement.reward))
+    else:
+        cost, placement = placement.byte_hops, replace(placement, bound=min(bound, placement.byte_hops))
+    leeway = AGREEMENT * scale + LIMIT_TOLERANCE * float(search.tolls @ search.model.limits)
+    if max(abs(cost - search.best.cost), search.bound - cost) > leeway or not keeps_limit(
+        placement, search.settings
+    ):
+        raise RuntimeError(
+            f"{search.scheme} claims {search.bound} <= {search.best.cost}, but costs {cost} "
+            f"at a peak utilisation of {placement.peak_utilisation}"
+        )
+    link_prices = None if search.settings.max_utilisation is None else _link_prices(search)
+    return replace(
+        placement, status=search.status, seconds=seconds, prices=search.prices, link_prices=link_prices
+    )
+
+
+def _link_prices(search: RoutedSearch) -> Floats:
+    """Links x 2: what one more bit/s saves, since it lifts the limit and may shorten the delay too."""
+    model, network = search.model, search.problem.network
+    assert network is not None
+    bandwidths = np.repeat([link.bandwidth or np.inf for link in network.links], 2)
+    arc_bandwidths = bandwidths[model.arcs]
+    saved = search.tolls * model.limits
+    if search.settings.objective == "delay":
+        sending = (model.requests(search.solution.flows).T @ model.sizes) * model.per_byte.ravel()
+        for pair in np.flatnonzero(sending).tolist():
+            arcs = model.crossings[pair].indices
+            slowest = arcs[arc_bandwidths[arcs] == arc_bandwidths[arcs].min()]
+            if len(slowest) == 1:  # Of two equal bottlenecks, widening one gains nothing.
+                saved[slowest] += sending[pair]
+    prices = np.zeros(len(bandwidths))
+    prices[model.arcs] = saved / arc_bandwidths
+    return prices.reshape(-1, 2)
+
+
+@cache
+def _load_kernels() -> None:
+    """Solve a toy problem, so that loading the kernels uses up no time limit."""
+    backhaul = Backhaul(("a", "b"), (Link("a", "b", bandwidth=1e3),))
+    network = Network(backhaul, backhaul.nodes, Link("a", "origin", 9))
+    rates, sizes = np.array([[9.0, 5, 1, 3], [7, 2, 4, 1]]), np.array([2, 2, 3, 1])
+    toy = Problem(
+        rates, sizes, np.array([3, 2]), network.hops, network.stations, tuple("cdef"), None, network, 1
+    )
+    settings = SolverSettings(gap=0.5, max_utilisation=1)
+    for whole in (False, True):
+        _search(RoutedSearch(RoutedModel.of(toy, settings), toy, "", settings, Progress()), whole)
