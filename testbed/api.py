@@ -17,7 +17,7 @@ from testbed.model.placement import Placement
 from testbed.model.problem import Problem
 from testbed.model.progress import Progress, WarningRecorder
 from testbed.model.settings import SolverSettings
-from testbed.placement.checks import check_problem
+from testbed.placement.checks import check_problem, check_settings
 from testbed.placement.solve import Interrupted
 from testbed.placement.verify import priced
 from testbed.schemes.registry import built_in, find_placement_scheme
@@ -106,10 +106,23 @@ def solve(
     epsilon: float = SolverSettings.epsilon,
     time_limit: float | None = None,
     solver: str = SolverSettings.backend,
+    objective: str = SolverSettings.objective,
+    max_utilisation: float | None = None,
 ) -> Placement:
     """The scheme's placement, verified and priced. Ctrl-C raises Interrupted, with the best one so far."""
-    settings = SolverSettings(gap=gap, epsilon=epsilon, time_limit=time_limit, backend=solver)
-    return find_placement_scheme(scheme).solve(problem, settings)
+    settings = SolverSettings(
+        gap=gap,
+        epsilon=epsilon,
+        time_limit=time_limit,
+        backend=solver,
+        objective=objective,
+        max_utilisation=max_utilisation,
+    )
+    found = find_placement_scheme(scheme)
+    check_settings(settings)
+    if settings.link_keys and not found.honours_links:
+        raise InputError(f"{found.name!r} cannot honour {' or '.join(settings.link_keys)}; ip and coded can")
+    return found.solve(problem, settings)
 
 
 def evaluate(problem: Problem, stored: ArrayLike, *, collaborative: bool = True) -> Placement:

@@ -21,7 +21,7 @@ def execute(arguments: argparse.Namespace) -> int:
     from testbed.bootstrap.machine import require_root
 
     require_root()
-    from testbed.experiment.plans import choose_schemes, lab_plan
+    from testbed.experiment.plans import check_link_keys, choose_schemes, lab_plan
     from testbed.inputs.files.text import read_text
     from testbed.lab.preflight import check_machine
     from testbed.lab.session import Lab
@@ -41,6 +41,7 @@ def execute(arguments: argparse.Namespace) -> int:
         (scheme,) = choose_schemes(
             [(None, arguments.placement or arguments.scheme)], None, instance.problem, progress
         ).schemes
+        check_link_keys(instance.problem, instance.scenario.solver, [scheme], progress)
         check_machine(instance, progress, [scheme])
         plan = lab_plan(instance, scheme, progress)
 

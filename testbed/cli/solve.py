@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from testbed.experiment.plans import check_parameters
+    from testbed.experiment.plans import check_link_keys, check_parameters
     from testbed.output import write_text
     from testbed.placement.checks import check_settings
     from testbed.placement.solve import Interrupted
@@ -60,10 +60,11 @@ def execute(arguments: argparse.Namespace) -> int:
         settings = _settings(arguments, instance.scenario.solver)
         check_settings(settings)
         check_parameters(instance.scenario, [scheme], progress)
+        check_link_keys(instance.problem, settings, [scheme], progress)
         if whole is not None:
             from testbed.placement.exact.export import export_model
 
-            export_model(instance.problem, arguments.export, whole=whole)
+            export_model(instance.problem, arguments.export, whole=whole, settings=settings)
             progress.say(f"model written to {arguments.export}")
         try:
             placement = scheme.for_scenario(instance.scenario).solve(instance.problem, settings, progress)
@@ -132,6 +133,10 @@ def _print_summary(document: dict[str, Any], placement: Placement, problem: Prob
     print_line(f"byte_hops  {_with_bound(placement.byte_hops, placement.bound, 'at least')}")
     if placement.reward is not None:
         print_line(f"reward     {_with_bound(placement.reward, placement.reward_bound, 'at most')}")
+    if placement.delay is not None:
+        print_line(f"delay, s   {_with_bound(placement.delay, placement.delay_bound, 'at least')}")
+    if placement.peak_utilisation is not None:
+        print_line(f"links      the busiest is {placement.peak_utilisation:.2%} full")
     if placement.ratio is not None:
         print_line(f"saving     at least {placement.ratio:.3%} of the best possible")
     header = ["station", "whole items", "partial items", "used", "capacity"]
@@ -157,6 +162,9 @@ def _print_summary(document: dict[str, Any], placement: Placement, problem: Prob
     print_columns(header, rows[:LISTED_STATIONS])
     if len(rows) > LISTED_STATIONS:
         print_line(f"and {len(rows) - LISTED_STATIONS:,} more stations: see --json or --out")
+    if prices := document.get("link_prices"):
+        rows = [[f"{each['from']} -> {each['to']}", f"{each['price']:.4g}"] for each in prices]
+        print_columns(["link", f"shadow price, {document['link_price_unit']}"], rows[:LISTED_STATIONS])
 
 
 def _with_bound(value: float, bound: float | None, side: str) -> str:

@@ -9,7 +9,14 @@ from functools import partial
 from pathlib import Path
 
 from testbed.errors import listed
-from testbed.experiment.plans import Choice, NamedChoice, check_parameters, choose_schemes, lab_plan
+from testbed.experiment.plans import (
+    Choice,
+    NamedChoice,
+    check_link_keys,
+    check_parameters,
+    choose_schemes,
+    lab_plan,
+)
 from testbed.model.instance import Instance
 from testbed.model.outcome import Outcome
 from testbed.model.progress import Progress, WarningRecorder
@@ -40,6 +47,7 @@ class Comparison:
         self._chosen = choose_schemes(choices, baseline, instance.problem, recorder)
         used = list(self._chosen.schemes)
         check_parameters(instance.scenario, used, recorder)
+        check_link_keys(instance.problem, scenario.solver, used, recorder)
         if emulated:
             from testbed.lab.preflight import check_machine
 

@@ -13,7 +13,8 @@ from testbed.model.instance import Instance
 from testbed.model.plan import OnlinePlan, Plan, StrategyPlan
 from testbed.model.problem import Problem
 from testbed.model.progress import Progress
-from testbed.model.settings import Scenario
+from testbed.model.settings import Scenario, SolverSettings
+from testbed.placement.checks import check_links
 from testbed.results.comparison import DEFAULT_BASELINE
 from testbed.schemes.given import GivenPlacement
 from testbed.schemes.online import OnlineScheme
@@ -60,6 +61,20 @@ def check_parameters(scenario: Scenario, schemes: Iterable[Scheme], progress: Pr
             if place.startswith(("--set ", "settings[")):
                 raise InputError(cause, place)
             progress.warn(cause)
+
+
+def check_link_keys(
+    problem: Problem, settings: SolverSettings, schemes: Iterable[Scheme], progress: Progress
+) -> None:
+    """Say which schemes go their own way. A placement that was made beforehand is only checked, later."""
+    check_links(problem, settings)
+    others = [each.name for each in schemes if not (each.honours_links or isinstance(each, GivenPlacement))]
+    if settings.link_keys and others:
+        able = [name for name, scheme in built_in().items() if scheme.honours_links]
+        progress.warn(
+            f"{listed(dict.fromkeys(others))} cannot honour {' or '.join(settings.link_keys)}, "
+            f"and will run as usual; {listed(able)} can"
+        )
 
 
 def listed_choices(choices: Choices) -> list[NamedChoice]:

@@ -16,9 +16,11 @@ from testbed.model.arrays import Floats
 from testbed.model.placement import Placement
 from testbed.model.problem import Problem
 from testbed.model.progress import Progress
-from testbed.placement.verify import overflow, overflow_message, priced
+from testbed.model.routing import Routes
+from testbed.placement.verify import overflow, overflow_message, priced, route_fault
 
 FORMAT = 1
+ROUTED_FORMAT = 2  # A release that knows no routes must refuse such a file, and not serve it nearest first.
 KeyPath = tuple[str, ...]
 _TOKEN = re.compile(r'("[^"\\]*(?:\\.[^"\\]*)*")(\s*:)?|[{}\[\]]')
 
@@ -61,11 +63,7 @@ def _placement(document: Any, problem: Problem) -> Placement:
         raise _BadEntry(
             'a placement needs "format" and "stored": {"format": 1, "stored": {station: {item: 1}}}'
         )
-    version = document["format"]
-    if isinstance(version, float) and version > FORMAT:
-        raise _BadEntry(f"format {version:g} is newer than this cellcache, which reads {FORMAT}", "format")
-    if not isinstance(version, float) or version != FORMAT:
-        raise _BadEntry(f'"format" must be {FORMAT}, not {_shown(version)}', "format")
+    _check_format(document["format"], "routes" in document)
     scheme, collaborative = document.get("scheme", "custom"), document.get("collaborative", True)
     if not isinstance(scheme, str) or not scheme.strip() or not scheme.isprintable() or len(scheme) > 100:
         raise _BadEntry('"scheme" must be a name of 1 to 100 printable characters', "scheme")
@@ -77,7 +75,67 @@ def _placement(document: Any, problem: Problem) -> Placement:
     for key in document.keys() - {"collaborative"}:
         if hint := suggestion(key.lower(), ["collaborative"]):
             raise _BadEntry(f"unknown key {key!r}{hint}", key)
-    return priced(problem, scheme, _stored(document["stored"], problem), collaborative)
+    stored = _stored(document["stored"], problem)
+    routes = _routes(document.get("routes", {}), problem, stored)
+    if routes is not None and not collaborative:
+        raise _BadEntry('"routes" cannot go with "collaborative": false, which uses no peers', "routes")
+    return priced(problem, scheme, stored, collaborative, routes=routes)
+
+
+def _check_format(version: Any, has_routes: bool) -> None:
+    wanted = ROUTED_FORMAT if has_routes else FORMAT
+    if not isinstance(version, float) or version != wanted:
+        if version == ROUTED_FORMAT:
+            cause = f'format {version:g} is newer than {FORMAT} only by its "routes", and this file has none'
+        elif isinstance(version, float) and version > ROUTED_FORMAT:
+            cause = f"format {version:g} is newer than this cellcache, which reads up to {ROUTED_FORMAT}"
+        else:
+            cause = f'"format" must be {wanted}{" in a file with routes" * has_routes}, not {_shown(version)}'
+        raise _BadEntry(cause, "format")
+
+
+def source_names(problem: Problem) -> tuple[str, ...]:
+    """What routes call the sources. The origin gives way to a station of its name."""
+    origin = "origin"
+    while origin in problem.stations:
+        origin += "*"
+    return (*problem.stations, origin)
+
+
+def _routes(takers: Any, problem: Problem, stored: Floats) -> Routes | None:
+    if not isinstance(takers, dict):
+        raise _BadEntry('"routes" must be an object: {station: {item: source}}', "routes")
+    sources = {source: number for number, source in enumerate(source_names(problem))}
+    items = {item: number for number, item in enumerate(problem.items)} if takers else {}
+    entries = []
+    for station, choices in takers.items():
+        keys = ("routes", station)
+        if station not in problem.stations:
+            raise _BadEntry(f"unknown station {station!r}{suggestion(station, problem.stations)}", *keys)
+        if not isinstance(choices, dict):
+            raise _BadEntry(f"the routes of station {station!r} must be an object: {{item: source}}", *keys)
+        for item, choice in choices.items():
+            route = f"the route of station {station!r} for item {item!r}"
+            if item not in items:
+                hint = suggestion(item, problem.items[:20_000])
+                raise _BadEntry(f"unknown item {item!r} at station {station!r}{hint}", *keys, item)
+            if not isinstance(choice, str | dict) or choice == {}:
+                cause = f"{route} must be a source or {{source: part}}, not {_shown(choice)}"
+                raise _BadEntry(cause, *keys, item)
+            for source, part in ({choice: 1.0} if isinstance(choice, str) else choice).items():
+                if source not in sources:
+                    cause = f"unknown source {source!r} in {route}{suggestion(source, sources)}"
+                    raise _BadEntry(cause, *keys, item)
+                if not isinstance(part, float) or not 0 <= part <= 1:
+                    cause = f"{route} takes {_shown(part)} from {source!r}; a part is a number from 0 to 1"
+                    raise _BadEntry(cause, *keys, item)
+                entries.append((sources[station], items[item], sources[source], part))
+    if not entries:
+        return None
+    routes = Routes.of(*np.array(entries).T)
+    if fault := route_fault(problem, stored, routes):
+        raise _BadEntry(fault[2], "routes", problem.stations[fault[0]], problem.items[fault[1]])
+    return routes
 
 
 def _stored(caches: Any, problem: Problem) -> Floats:

@@ -33,3 +33,9 @@ class Placement:
     peak_utilisation: float | None = None  # of the busiest link and direction, at the problem's rates
     # Links x 2, forward and backward: the objective gained by one more bit/s of bandwidth.
     link_prices: Floats | None = field(default=None, repr=False)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether no item is stored or served in parts."""
+        whole_routes = self.routes is None or (self.routes.parts == 1).all()
+        return bool(whole_routes and ((self.stored == 0) | (self.stored == 1)).all())

@@ -71,7 +71,9 @@ def station_shares(
     items, sources, parts = [], [], []
     if routes is not None:
         routed = _routed_shares(routes, stored, station, whole)
-        items, sources, parts = [routed.items], [routed.sources], [routed.parts]
+        items.append(routed.items.astype(np.int64))
+        sources.append(routed.sources.astype(np.int64))
+        parts.append(routed.parts)
         wanted = np.delete(wanted, routed.items)
     missing = np.full(len(wanted), float(whole))
     for source in problem.sources_of(station) if collaborative else (station, origin):

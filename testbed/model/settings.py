@@ -8,7 +8,7 @@ from the declaration. Values are in base units (bytes, seconds, bit/s), and the 
 
 from __future__ import annotations
 
-from dataclasses import MISSING, dataclass, field
+from dataclasses import MISSING, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -331,6 +331,9 @@ class SolverSettings:
         """The keys in force that make a solver look at the links' bandwidths or delays."""
         keys = {"max_utilisation": self.max_utilisation is not None, "objective": self.objective != "energy"}
         return [f"solver.{name}" for name, is_set in keys.items() if is_set]
+
+    def without_link_keys(self) -> SolverSettings:
+        return replace(self, objective="energy", max_utilisation=None)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""What a placement does to the links: their utilisation, and the delay. It shares no code with the solvers."""
+"""A placement's delay and its links' utilisation. It shares no code with the solvers."""
 
 from __future__ import annotations
 

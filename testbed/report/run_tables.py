@@ -166,10 +166,13 @@ def placement_table(result: RunResult) -> Table:
     """Each placement's objective at the solver's demand, beside the bound that it proved."""
     placements = {name: each for name, scheme in result["schemes"].items() if (each := scheme["placement"])}
     rewarded = any(each["reward"] is not None for each in placements.values())
+    timed = any("delay" in each for each in placements.values())
     rows = []
     for name, placement in placements.items():
         value, bound = (
-            (placement["reward"], placement["reward_bound"])
+            (placement.get("delay"), placement.get("delay_bound"))
+            if timed
+            else (placement["reward"], placement["reward_bound"])
             if rewarded
             else (placement["byte_hops"], placement["bound"])
         )
@@ -178,9 +181,12 @@ def placement_table(result: RunResult) -> Table:
             if value is None or bound is None
             else abs(value - bound) / (max(abs(value), abs(bound)) or 1)
         )
-        figures = [reward_text(each) if rewarded else quantity(each, digits=5) for each in (value, bound)]
+        figures = [
+            reward_text(each) if rewarded else quantity(each, "s" * timed, digits=5)
+            for each in (value, bound)
+        ]
         rows.append([name, placement["status"], *figures, percent(gap, 3)])
-    objective = "reward" if rewarded else "byte-hops"
+    objective = "mean delay" if timed else "reward" if rewarded else "byte-hops"
     return ["placement", "status", f"{objective} at the\nsolver's demand", "proven\nbound", "gap"], rows
 
 

@@ -119,13 +119,13 @@ def _stores(result: RunResult, scheme: SchemeResult) -> Markup:
         )
     note = "This scheme gives no shadow prices."
     if prices := placement and placement["prices"]:
-        joules = prices["unit"] == "J"
-        gain = "energy saved" if joules else "reward earned"
-        period = "each second " if result["workload"]["rate"] else ""
+        unit = prices["unit"]
+        gain = {"J": "energy saved", "s": "mean delay saved"}.get(unit, "reward earned")
+        period = "each second " if result["workload"]["rate"] and unit != "s" else ""
         note = f"A shadow price is the {gain} {period}by one more GB of that cache."
         header += ["shadow price", "for one GB"]
         highest = max(prices["per_gb"])
         for row, price in zip(rows, prices["per_gb"], strict=True):
-            text = quantity(price, "J") if joules else f"{price:.4g}"
+            text = f"{price:.4g}" if unit == "reward" else quantity(price, unit)
             row += [bar([Segment(price, "var(--origin)", text)], highest), text]
     return card(title, note, legend(dict(STORE_PARTS.values())), table(header, rows, "stores"))

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
-from testbed.inputs.placement_file import FORMAT
+from testbed.inputs.placement_file import FORMAT, ROUTED_FORMAT, source_names
 from testbed.model.placement import Placement
 from testbed.model.problem import Problem
-from testbed.model.settings import JOULES_A_BYTE, EnergySettings
+from testbed.model.routing import Routes
+from testbed.model.settings import EnergySettings
+from testbed.results.link_figures import link_figures, price_unit
 
 
 def placement_document(
     placement: Placement, problem: Problem, energy: EnergySettings | None = None
 ) -> dict[str, Any]:
     """The placement as plain JSON. `energy` turns its prices into joules."""
+    energy = energy or EnergySettings()
     document: dict[str, Any] = {
-        "format": FORMAT,
+        "format": FORMAT if placement.routes is None else ROUTED_FORMAT,
         "scheme": placement.scheme,
         "status": placement.status,
         "byte_hops": placement.byte_hops,
@@ -30,14 +34,28 @@ def placement_document(
     if placement.ratio is not None:
         document["ratio"] = placement.ratio
     if placement.prices is not None:
-        joules = JOULES_A_BYTE * (energy or EnergySettings()).hop
-        unit, factor = ("J/GB", 1e9 * joules) if problem.rewards is None else ("reward/GB", 1e9)
-        document["shadow_price_unit"] = unit
+        unit, factor = price_unit(placement, problem, energy)
+        document["shadow_price_unit"] = f"{unit}/GB"
         document["shadow_prices"] = dict(
-            zip(problem.stations, (placement.prices * factor).tolist(), strict=True)
+            zip(problem.stations, (placement.prices * (1e9 * factor)).tolist(), strict=True)
         )
+    document |= link_figures(placement, problem, energy)
     document["stored"] = {
         station: {problem.items[j]: 1 if row[j] == 1 else float(row[j]) for j in np.flatnonzero(row)}
         for station, row in zip(problem.stations, placement.stored, strict=True)
     }
+    if placement.routes is not None:
+        document["routes"] = _routes(placement.routes, problem)
     return document
+
+
+def _routes(routes: Routes, problem: Problem) -> dict[str, dict[str, Any]]:
+    """For each station and item, its one source or else each source's part."""
+    sources, found = source_names(problem), defaultdict[str, dict[str, Any]](dict)
+    columns = (routes.stations, routes.items, routes.sources, routes.parts)
+    for station, item, source, part in zip(*(column.tolist() for column in columns), strict=True):
+        found[sources[station]].setdefault(problem.items[item], {})[sources[source]] = part
+    return {
+        station: {item: next(iter(parts)) if len(parts) == 1 else parts for item, parts in items.items()}
+        for station, items in found.items()
+    }

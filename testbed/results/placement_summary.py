@@ -9,6 +9,7 @@ from testbed.model.placement import Placement
 from testbed.model.plan import SchedulePlan, StaticPlan
 from testbed.results.energy import backhaul_joules
 from testbed.results.files import Document, plain
+from testbed.results.link_figures import link_figures
 from testbed.results.schema import PlacementResult, Prices, Rounding, ScheduleResult
 
 TOP_ITEMS = 3
@@ -24,7 +25,7 @@ def describe_placement(instance: Instance, plan: StaticPlan) -> PlacementResult:
             "unrounded_byte_hops": float(plan.unrounded_byte_hops),
             "cost": float(placement.byte_hops / base - 1) if base > 0 else None,
         }
-    return {
+    result: PlacementResult = {
         "status": placement.status,
         "seconds": float(placement.seconds),
         "byte_hops": plain(placement.byte_hops),
@@ -35,6 +36,8 @@ def describe_placement(instance: Instance, plan: StaticPlan) -> PlacementResult:
         "prices": _describe_prices(instance, placement),
         "stores": _describe_stores(instance, placement),
     }
+    result.update(link_figures(placement, instance.problem, instance.scenario.energy))
+    return result
 
 
 def describe_schedule(instance: Instance, plan: SchedulePlan) -> ScheduleResult:
@@ -56,6 +59,8 @@ def describe_schedule(instance: Instance, plan: SchedulePlan) -> ScheduleResult:
 def _describe_prices(instance: Instance, placement: Placement) -> Prices | None:
     if placement.prices is None:
         return None
+    if placement.delay_bound is not None:
+        return {"unit": "s", "per_gb": (placement.prices * 1e9).tolist()}
     if instance.problem.rewards is not None:
         return {"unit": "reward", "per_gb": (placement.prices * 1e9).tolist()}
     joules = backhaul_joules(instance.scenario.energy, 1e9)

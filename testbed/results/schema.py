@@ -46,7 +46,15 @@ class Prices(TypedDict):
     per_gb: list[float]
 
 
-class PlacementResult(TypedDict):
+class LinkFigures(TypedDict, total=False):
+    delay: float  # these two only under the delay objective
+    delay_bound: float | None
+    peak_utilisation: float  # the rest only under a limit on the links
+    link_price_unit: str
+    link_prices: list[dict[str, Any]]
+
+
+class PlacementResult(LinkFigures):
     status: str
     seconds: float
     byte_hops: float

@@ -13,6 +13,7 @@ from testbed.errors import InputError, located, quoted
 from testbed.model.placement import Placement
 from testbed.model.problem import Problem
 from testbed.model.progress import Progress
+from testbed.model.routing import Routes
 from testbed.model.settings import SolverSettings
 from testbed.placement.restart import Restart
 from testbed.placement.verify import priced
@@ -45,7 +46,23 @@ class GivenPlacement(PlacementScheme):
             if stored.ndim == 2:
                 stored = self._aligned(stored, given.stations, problem.stations, "station")
                 stored = self._aligned(stored.T, given.items, problem.items, "item").T
-            return priced(problem, given.scheme, stored, given.collaborative)
+            return priced(problem, given.scheme, stored, given.collaborative, routes=self._routes(problem))
+
+    def _routes(self, problem: Problem) -> Routes | None:
+        """The given routes, renumbered. Those of a station or an item that is not here are left out."""
+        given, routes = self.placement, self.placement.routes
+        if routes is None or given.stations is None or given.items is None:
+            return routes
+        stations = np.append(_places(given.stations, problem.stations), len(problem.stations))
+        entries = np.array(
+            [
+                stations[routes.stations],
+                _places(given.items, problem.items)[routes.items],
+                stations[routes.sources],
+            ]
+        )
+        here = (entries >= 0).all(axis=0)
+        return Routes.of(entries[0, here], entries[1, here], entries[2, here], routes.parts[here])
 
     def _aligned(
         self, rows: NDArray, theirs: Sequence[str] | None, ours: Sequence[str], noun: str
@@ -70,6 +87,14 @@ class GivenPlacement(PlacementScheme):
             elif row.any():
                 raise InputError(f"there is no {noun} {quoted(label)}")
         return aligned
+
+
+def _places(theirs: Sequence[str], ours: Sequence[str]) -> NDArray:
+    """Where each of their labels is among ours, or -1, as `_aligned` matches them."""
+    if _are_positions(theirs):
+        return np.arange(len(theirs))
+    places = {label: place for place, label in enumerate(ours)}
+    return np.array([places.get(label, -1) for label in theirs])
 
 
 def _are_positions(labels: Sequence[str]) -> bool:

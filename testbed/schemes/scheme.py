@@ -39,6 +39,11 @@ class Scheme(ABC):
         return False
 
     @property
+    def honours_links(self) -> bool:
+        """Whether it keeps solver.max_utilisation, and minimises the delay if that is solver.objective."""
+        return False
+
+    @property
     def parameter_names(self) -> set[str]:
         """The keys of a scenario's [parameters] that it takes."""
         return set()

@@ -19,10 +19,11 @@ from testbed.model.plan import StaticPlan
 from testbed.model.problem import Problem
 from testbed.model.progress import Progress
 from testbed.model.settings import Scenario, SolverSettings
-from testbed.placement.checks import check_problem, check_settings
+from testbed.placement.checks import check_links, check_problem, check_settings
 from testbed.placement.restart import Restart
 from testbed.placement.solve import empty_caches, run_solver
 from testbed.placement.verify import priced
+from testbed.placement.verify_links import keeps_limit, with_link_figures
 from testbed.schemes.parameters import keywords_of, taken_by
 from testbed.schemes.scheme import Scheme
 from testbed.users_code import users_code
@@ -53,7 +54,9 @@ class PlacementScheme(Scheme):
         settings = settings or SolverSettings()
         check_settings(settings)
         check_problem(problem)
-        return self._place(problem, settings, progress or Progress(), restart)
+        check_links(problem, settings)
+        placement = self._place(problem, settings, progress or Progress(), restart)
+        return placement if self.honours_links else with_link_figures(problem, placement, settings)
 
     def for_scenario(self, scenario: Scenario) -> PlacementScheme:
         """This scheme with the scenario's parameters and seed, if it takes any."""
@@ -64,11 +67,36 @@ class PlacementScheme(Scheme):
         scenario = instance.scenario
         placement = self.for_scenario(scenario).solve(instance.problem, scenario.solver, progress)
         chunks = scenario.coding.chunks
-        if (rounded := in_whole_chunks(instance.problem, placement, chunks)) is placement:
+        rounded = self._in_chunks(instance.problem, placement, scenario.solver, chunks)
+        if not keeps_limit(rounded, scenario.solver):
+            progress.warn(self.overload_warning(rounded, scenario.solver))
+        if rounded is placement:
             return StaticPlan(self.name, placement)
-        if placement.status != "stopped_early" and not np.allclose(rounded.stored, placement.stored):
+        before, after = (
+            each.byte_hops if each.delay is None else each.delay for each in (placement, rounded)
+        )
+        is_same = np.allclose(rounded.stored, placement.stored) and (
+            placement.routes is None or np.isclose(after, before, 1e-6, 0)
+        )
+        if placement.status != "stopped_early" and not is_same:
             rounded = replace(rounded, status="feasible")  # the bound holds, but the gap was the fractions'
         return StaticPlan(self.name, rounded, chunks, placement.byte_hops)
+
+    def overload_warning(self, placement: Placement, settings: SolverSettings) -> str:
+        """For a placement that does not keep the limit on the links."""
+        assert placement.peak_utilisation is not None and settings.max_utilisation is not None
+        peak, limit = 100 * placement.peak_utilisation, 100 * settings.max_utilisation
+        cause = "; rounding into chunks did that, so raise coding.chunks" if self.honours_links else ""
+        return (
+            f"{self.name} loads its busiest link to {peak:.4g}%, which is {peak - limit:.3g} points over "
+            f"solver.max_utilisation = {limit:.4g}%{cause}"
+        )
+
+    def _in_chunks(
+        self, problem: Problem, placement: Placement, settings: SolverSettings, chunks: int
+    ) -> Placement:
+        rounded = in_whole_chunks(problem, placement, chunks)
+        return rounded if rounded is placement else with_link_figures(problem, rounded, settings)
 
     @abstractmethod
     def _place(
@@ -140,11 +168,13 @@ class FunctionScheme(PlacementScheme):
         copy = replace(problem, **{field: getattr(problem, field).copy() for field in arrays})
         with users_code(self.name):
             answer = self.function(copy)
-        stored, collaborative = (
-            (answer.stored, answer.collaborative) if isinstance(answer, Placement) else (answer, True)
+        stored, collaborative, routes = (
+            (answer.stored, answer.collaborative, answer.routes)
+            if isinstance(answer, Placement)
+            else (answer, True, None)
         )
         try:
-            placement = priced(problem, self.name, stored, bool(collaborative))
+            placement = priced(problem, self.name, stored, bool(collaborative), routes=routes)
         except InputError as error:
             raise InputError(f"the scheme {self.name!r} returned no feasible placement: {error}") from None
         return replace(placement, seconds=time.monotonic() - started)
@@ -152,8 +182,12 @@ class FunctionScheme(PlacementScheme):
 
 def in_whole_chunks(problem: Problem, placement: Placement, chunks: int) -> Placement:
     """The placement itself, if it has only whole items."""
-    if np.all((placement.stored == 0) | (placement.stored == 1)):
+    if placement.is_whole:
         return placement
+    if placement.routes is not None:
+        from testbed.coding.routed_rounding import round_with_routes
+
+        return round_with_routes(problem, placement, chunks, SolverSettings())
     from testbed.coding.rounding import round_to_chunks
 
     return round_to_chunks(problem, placement, chunks)

@@ -57,7 +57,7 @@ def with_new_columns(
 ) -> ColumnPool:
     """The pool with `relaxed` as its new base. It gains those columns and their neighbours."""
     base, base_costs = relaxed.parts, objective.item_costs(relaxed.parts)
-    count, stations = base.shape
+    stations = base.shape[1]
     moves, deltas = neighbour_moves(objective, relaxed, price_radius, random)
     items, slots = np.nonzero((moves[:, :, 0] >= 0) | (moves[:, :, 1] >= 0))
     pairs = moves[items, slots]

@@ -11,11 +11,14 @@ from scipy import sparse
 
 from testbed.errors import CellcacheError, InputError
 from testbed.model.problem import Problem
+from testbed.model.settings import SolverSettings
 from testbed.output import replacing
 from testbed.placement.checks import check_problem
 from testbed.placement.exact import highs
 from testbed.placement.exact.radius_model import balls_of, radius_model
 from testbed.placement.objective import Objective
+from testbed.placement.routed.compact import compact_model, variables
+from testbed.placement.routed.model import RoutedModel
 
 MOST_COEFFICIENTS = 60_000_000
 
@@ -25,12 +28,7 @@ def full_model(problem: Problem, whole: bool) -> tuple[Any, list[str]]:
     check_problem(problem)
     objective = Objective.of(problem)
     free, fixed = np.ones(objective.demand.shape, bool), np.zeros(objective.demand.shape, bool)
-    size = int(balls_of(objective, free[0], fixed[0], free[0])[0].sum()) * len(free)
-    if size > MOST_COEFFICIENTS:
-        raise InputError(
-            f"the full model has up to {size:,} coefficients, and the limit is {MOST_COEFFICIENTS:,}; "
-            "use fewer items or stations"
-        )
+    _check_size(int(balls_of(objective, free[0], fixed[0], free[0])[0].sum()) * len(free))
     model = radius_model(objective, free, fixed)
     copies, misses, stations = len(model.items), len(model.miss_costs), len(model.room)
     offset = model.offset
@@ -55,15 +53,53 @@ def full_model(problem: Problem, whole: bool) -> tuple[Any, list[str]]:
     return highs.load(costs, matrix, rows, columns, copies if whole else 0), names
 
 
-def export_model(problem: Problem, path: Path, whole: bool = True) -> None:
+def routed_model(problem: Problem, whole: bool, settings: SolverSettings) -> tuple[Any, list[str], list[str]]:
+    """The model with X and the links' limits in HiGHS, and the names of its columns and rows."""
+    check_problem(problem)
+    model, (stations, items) = RoutedModel.of(problem, settings), problem.rates.shape
+    crossed = np.asarray(model.crossings.sum(axis=1)).reshape(stations, -1).sum(axis=1)
+    _check_size(4 * variables(model) + int(np.count_nonzero(model.rates, axis=0) @ crossed))
+    compact = compact_model(model, model.capacities, np.zeros(len(model.arcs)))
+    if problem.rewards is not None:
+        compact.costs[-1] = -float(np.diagonal(problem.rewards) @ problem.rates.sum(axis=1))
+    takers, sources = np.divmod(compact.pairs, stations + 1)
+    flows = list(zip(takers.tolist(), compact.items.tolist(), sources.tolist(), strict=True))
+    names = [f"W_{k}_{j}" for j in range(items) for k in range(stations)]
+    names += [*(f"X_{i}_{j}_{k}" for i, j, k in flows), "one"]
+    rows = [f"capacity_{k}" for k in range(stations)]
+    rows += [f"link_{arc // 2}_{'backward' if arc % 2 else 'forward'}" for arc in model.arcs.tolist()]
+    rows += [f"demand_{i}_{j}" for i, j, k in flows if k == stations]
+    rows += [f"stored_{i}_{j}_{k}" for i, j, k in flows if k < stations]
+    integers = len(names) - 1 if whole else 0
+    return highs.load(compact.costs, compact.matrix, compact.rows, compact.columns, integers), names, rows
+
+
+def _check_size(coefficients: int) -> None:
+    if coefficients > MOST_COEFFICIENTS:
+        raise InputError(
+            f"the full model has up to {coefficients:,} coefficients, "
+            f"and the limit is {MOST_COEFFICIENTS:,}; use fewer items or stations"
+        )
+
+
+def export_model(
+    problem: Problem, path: Path, whole: bool = True, settings: SolverSettings | None = None
+) -> None:
     """Write the integer program or, unless `whole`, the linear one. The suffix picks LP or MPS."""
     if path.suffix not in (".lp", ".mps"):
         raise InputError("a model's name must end in .lp or .mps", path)
-    model, names = full_model(problem, whole)
+    if settings and settings.link_keys:
+        model, names, row_names = routed_model(problem, whole, settings)
+    else:
+        model, names = full_model(problem, whole)
+        row_names = [
+            f"capacity_{row}" if row < len(problem.stations) else f"ball_{row}"
+            for row in range(model.getNumRow())
+        ]
     for number, name in enumerate(names):
         model.passColName(number, name)
-    for row in range(model.getNumRow()):
-        model.passRowName(row, f"capacity_{row}" if row < len(problem.stations) else f"ball_{row}")
+    for row, name in enumerate(row_names):
+        model.passRowName(row, name)
     with replacing(path) as temporary:
         temporary.touch()  # for the system's own words if it cannot be written
         if model.writeModel(str(temporary)) == highspy.HighsStatus.kError:

@@ -22,6 +22,7 @@ from testbed.placement.routed.flows import cheapest_flows
 from testbed.placement.routed.model import Solution
 from testbed.placement.routed.search import RoutedSearch
 
+REROUTINGS = 2  # of each item's best copies, in one iteration
 PERTURBATIONS = 12  # sets of tolls in one batch, so that items break ties between sources differently
 
 
@@ -63,7 +64,7 @@ class RoutedColumns:
     def solve_at(self, prices: Floats) -> LagrangianSolution:
         model, stations = self._model, self._model.stations
         parts, lower = np.empty(model.rates.shape), np.empty(len(model.sizes))
-        costs = (model.per_request, model.tolled(self.tolls(prices)))
+        per_byte = model.tolled(self.tolls(prices))
         need = np.ones(stations) + 1e-6 * np.random.default_rng(0).random(stations)
 
         def work(rows: slice) -> None:
@@ -72,9 +73,18 @@ class RoutedColumns:
             fits = model.capacities >= (sizes[:, None] if self._whole else 1)
             opening_costs = np.where(fits, sizes[:, None] * prices[:stations], np.inf)
             graph = facility.Graph(np.empty((stations, stations)), np.empty(stations), order, need)
-            items = (model.rates[rows], sizes, opening_costs, MOST_NODES if self._whole else 0)
+            nodes = MOST_NODES if self._whole else 0
             facility.solve_sized_items(
-                graph, facility.scratch(stations), *costs, *items, parts[rows], lower[rows]
+                graph,
+                facility.scratch(stations),
+                model.per_request,
+                per_byte,
+                model.rates[rows],
+                sizes,
+                opening_costs,
+                nodes,
+                parts[rows],
+                lower[rows],
             )
 
         self._search.objective.for_item_slices(work)
@@ -93,15 +103,14 @@ class RoutedColumns:
         base, base_costs, labels = self._columns(everything, relaxed.parts, tolls, np.zeros(count, np.int64))
         at_caches = replace(relaxed, prices=relaxed.prices[:stations])
         moves, _ = neighbour_moves(model.without_routes(tolls), at_caches, reach[:stations], random)
-        variants = [(np.flatnonzero(relaxed.parts.any(axis=1)), None)] * (2 if len(self.priced) else 0)
+        variants = [(np.flatnonzero(move.max(axis=1) >= 0), move) for move in moves.swapaxes(0, 1)]
+        if len(self.priced):  # The same copies with other routes are columns too.
+            variants += [(np.flatnonzero(relaxed.parts.any(axis=1)), np.full((count, 2), -1))] * REROUTINGS
         new, all_labels = [], [labels]
-        for items, move in [
-            *variants,
-            *((np.flatnonzero(m.max(axis=1) >= 0), m) for m in moves.swapaxes(0, 1)),
-        ]:
+        for items, move in variants:
             self._search.check_deadline()
             parts = relaxed.parts[items]
-            for end in () if move is None else (0, 1):
+            for end in (0, 1):  # A move names the cache that drops the item, and then the one that adds it.
                 rows = np.flatnonzero(move[items, end] >= 0)
                 parts[rows, move[items[rows], end]] = end
             shaken = np.maximum(

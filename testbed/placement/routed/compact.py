@@ -1,4 +1,4 @@
-"""The plain model, with a variable for every station, item and source. It is exported, and searched exactly."""
+"""The plain model, with a variable for every station, item and source. MIPs and exports use it."""
 
 from __future__ import annotations
 

@@ -49,14 +49,29 @@ def rerouted(model: RoutedModel, parts: Floats, flows: sparse.csr_matrix, tolls:
     An entry moves whole, so routes stay in whole items or chunks. Returns each arc's load.
     """
     loads = model.loads(model.requests(flows))
-    costs = (model.per_request.ravel(), model.per_byte.ravel(), model.tolled(tolls).ravel())
-    paths = (model.crossings.indptr, model.crossings.indices, model.limits * (1 + OVERLOAD / 2), loads)
+    costs: tuple[Floats, Floats, Floats] = (
+        model.per_request.ravel(),
+        model.per_byte.ravel(),
+        model.tolled(tolls).ravel(),
+    )
+    limits, crossings = model.limits * (1 + OVERLOAD / 2), model.crossings
     entries = (flows.indptr, flows.indices, flows.data)
     for regret in REGRETS if len(loads) else REGRETS[-1:]:
         for _ in range(PASSES):
             most = regret * model.typical_toll
-            moves = _move(*costs, *paths, model.rates, model.sizes, parts, *entries, most)
-            if not moves or (loads <= paths[2]).all():
+            moves = _move(
+                *costs,
+                crossings.indptr,
+                crossings.indices,
+                limits,
+                loads,
+                model.rates,
+                model.sizes,
+                parts,
+                *entries,
+                most,
+            )
+            if not moves or (loads <= limits).all():
                 break
     flows.has_sorted_indices = False
     return loads
@@ -147,7 +162,7 @@ def _move(
     taken: Floats,
     most_regret: float,
 ) -> int:
-    """One pass over the entries. Squaring the overloads lets one spread through full arcs to those with room."""
+    """One pass over the entries. Overloads are squared, so that one can spread through full arcs."""
     width, moves = parts.shape[1] + 1, 0
     sources, held = np.empty(width, np.int64), np.empty(width)
     for j in range(len(parts)):

@@ -47,7 +47,8 @@ def none_fits(peak: RoutedSearch, is_proven: bool) -> InputError:
         verdict = f"{peak.scheme} found no placement{within} that {asked}, though one may exist"
     least = f"The least peak that can be reached is {_percent(reached, up=True)}"
     if reached > bound * (1 + FRACTIONAL_GAP):
-        least = f"The least peak found is {_percent(reached, up=True)}, and none is below {_percent(bound, up=False)}"
+        least = f"The least peak that was reached is {_percent(reached, up=True)}"
+        least += f", and none is below {_percent(bound, up=False)}"
     return InputError(
         f"{verdict}. {least}. At fault: {_arcs_at_fault(peak)}. "
         "Raise the limit, those links' bandwidth or the caches' capacity, or lower workload.rate"
@@ -55,7 +56,7 @@ def none_fits(peak: RoutedSearch, is_proven: bool) -> InputError:
 
 
 def _arcs_at_fault(peak: RoutedSearch) -> str:
-    """The overloaded arcs whose tolls prove the bound or, if the proof is not the tolls', the busiest ones."""
+    """The overloaded arcs whose tolls prove the bound or, failing those, the busiest ones."""
     model, network = peak.model, peak.problem.network
     assert network is not None and peak.settings.max_utilisation is not None
     shares, blame = model.loads(model.requests(peak.solution.flows)) / model.limits, peak.tolls * model.limits

@@ -36,7 +36,7 @@ def solve_fractions(search: RoutedSearch) -> None:
 
 
 def solve_whole_items(search: RoutedSearch) -> None:
-    """Round the master's solution ever more often as the bound settles, and search exactly if a gap is left."""
+    """Round the master's solution as the bound settles, and search exactly if a gap is left."""
     next_rounding = FIRST_GAP
     for columns, iteration in relax(search, whole=True):
         enough = max(0.2 * search.allowed_gap, LP_OPTIMAL_GAP * search.bound, _noise(search))
@@ -57,7 +57,7 @@ def last_resort(search: RoutedSearch) -> None:
     """A few quick passes over the caches, for a search that was stopped before it had a placement."""
     parts = np.zeros(search.model.rates.shape)
     start = Solution(parts, cheapest_flows(search.model, parts, search.tolls))
-    descend(search, start, search.tolls, 1 if search.has_solution else 3, lambda: None)
+    descend(search, start, search.tolls, SWEEPS // 2, hurried=True)
 
 
 def _noise(search: RoutedSearch) -> float:
@@ -78,7 +78,7 @@ def _round(search: RoutedSearch, columns: RoutedColumns, iteration: Iteration, s
     heaviest_first = np.lexsort((-weights, iteration.columns.items))
     chosen = np.zeros(len(weights))
     chosen[heaviest_first[group_starts(iteration.columns.items)]] = 1
-    descend(search, columns.mixed(iteration, chosen), search.tolls, sweeps, search.check_deadline)
+    descend(search, columns.mixed(iteration, chosen), search.tolls, sweeps)
 
 
 def _search_exactly(search: RoutedSearch) -> None:

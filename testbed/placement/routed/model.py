@@ -37,6 +37,7 @@ class RoutedModel:
     source_order: Ints  # K x (K + 1): which of two equally cheap sources a station prefers
     arcs: Ints  # for each, twice its link's number, plus 1 if it runs backward
     crossings: sparse.csr_matrix  # pairs x arcs: 1 where the pair's path crosses the arc
+    bandwidths: Floats  # of each arc, in bit/s
     limits: Floats  # the most load on each arc, as rate x size
     minimises_peak: bool = False
 
@@ -72,6 +73,7 @@ class RoutedModel:
             problem.source_order,
             arcs,
             crossings[:, arcs],
+            bandwidths[arcs],
             limits,
         )
 
@@ -103,7 +105,7 @@ class RoutedModel:
 
     @cached_property
     def typical_toll(self) -> float:
-        """The order of a toll that changes routes: what a byte pays at a peer, spread over the arcs between."""
+        """The order of a toll that changes routes: what a byte pays at a peer, for each arc between."""
         if self.minimises_peak:
             return float(1 / self.limits.sum())
         costs = self.per_byte + self.per_request / self.mean_size

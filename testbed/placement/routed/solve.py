@@ -103,18 +103,16 @@ def _link_prices(search: RoutedSearch) -> Floats:
     """Links x 2: what one more bit/s saves, since it lifts the limit and may shorten the delay too."""
     model, network = search.model, search.problem.network
     assert network is not None
-    bandwidths = np.repeat([link.bandwidth or np.inf for link in network.links], 2)
-    arc_bandwidths = bandwidths[model.arcs]
     saved = search.tolls * model.limits
     if search.settings.objective == "delay":
         sending = (model.requests(search.solution.flows).T @ model.sizes) * model.per_byte.ravel()
         for pair in np.flatnonzero(sending).tolist():
             arcs = model.crossings[pair].indices
-            slowest = arcs[arc_bandwidths[arcs] == arc_bandwidths[arcs].min()]
+            slowest = arcs[model.bandwidths[arcs] == model.bandwidths[arcs].min()]
             if len(slowest) == 1:  # Of two equal bottlenecks, widening one gains nothing.
                 saved[slowest] += sending[pair]
-    prices = np.zeros(len(bandwidths))
-    prices[model.arcs] = saved / arc_bandwidths
+    prices = np.zeros(2 * len(network.links))
+    prices[model.arcs] = saved / model.bandwidths
     return prices.reshape(-1, 2)
 
 

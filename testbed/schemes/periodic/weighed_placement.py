@@ -30,7 +30,7 @@ def weighed_placement(
     fees = weight * _copy_fees(problem, held == whole, loop.move_order)
     # A fee is linear in the part stored, so it can only approximate the cost of growing a share.
     restart = Restart(held / whole, fees * (1 - held / whole)) if weighs else None
-    answer = placer.solve(problem, scenario.solver, progress, restart)
+    answer = placer.solve(problem, scenario.solver.without_link_keys(), progress, restart)
     # Without a bound to defend, rounding does not rearrange items, which would be slow and blind to fees.
     placement = in_whole_chunks(problem, replace(answer, bound=None, reward_bound=None), whole)
     chosen = np.rint(placement.stored * whole).astype(np.int64)

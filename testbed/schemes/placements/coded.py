@@ -1,9 +1,9 @@
 """The linear program of Khreishah and Chakareski: parts of items, delivered as coded chunks."""
 
+from testbed.schemes.routed import RoutingScheme
 from testbed.schemes.scheme import Look
-from testbed.schemes.static import SolverScheme
 
-SCHEME = SolverScheme(
+SCHEME = RoutingScheme(
     name="coded",
     summary="the linear program, with erasure-coded parts",
     label="collaborative, coded",

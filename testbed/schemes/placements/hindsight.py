@@ -15,6 +15,10 @@ from testbed.schemes.scheme import Look, Scheme
 
 @dataclass(frozen=True, kw_only=True)
 class HindsightScheme(Scheme):
+    @property
+    def honours_links(self) -> bool:
+        return ip.SCHEME.honours_links
+
     def plan(self, instance: Instance, progress: Progress) -> StaticPlan:
         progress.warn(
             f"{self.name} has seen the very requests that are measured, so it is a yardstick for regret, "

@@ -1,9 +1,9 @@
 """The integer program of Khreishah and Chakareski: whole items, served from the nearest copy."""
 
+from testbed.schemes.routed import RoutingScheme
 from testbed.schemes.scheme import Look
-from testbed.schemes.static import SolverScheme
 
-SCHEME = SolverScheme(
+SCHEME = RoutingScheme(
     name="ip",
     summary="the integer program, to a certified gap",
     label="collaborative (ip)",
