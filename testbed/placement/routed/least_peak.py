@@ -45,6 +45,8 @@ def none_fits(peak: RoutedSearch, is_proven: bool) -> InputError:
     else:
         within = " within the time limit" if peak.settings.time_limit and peak.seconds_left <= 0 else ""
         verdict = f"{peak.scheme} found no placement{within} that {asked}, though one may exist"
+    if peak.bound <= 0:
+        return InputError(f"{verdict}. Raise solver.time_limit to learn the least peak that can be reached")
     least = f"The least peak that can be reached is {_percent(reached, up=True)}"
     if reached > bound * (1 + FRACTIONAL_GAP):
         least = f"The least peak that was reached is {_percent(reached, up=True)}"

@@ -18,6 +18,7 @@ from testbed.placement.routed.whole_items import descend
 from testbed.placement.solvers.coded import LP_OPTIMAL_GAP
 
 FIRST_GAP = 0.01  # `ip` first rounds when the bound can rise by no more than this share
+LOOSE_GAP = 0.003  # from here up, whole items often do for `coded`, and are found sooner
 SWEEPS = 12  # over the caches, in one rounding
 CORE_VARIABLES, CORE_NODES = 2_500, 200  # of one MIP on a few items
 BOUNDED_CORES, BOUNDED_NODES, BOUNDED_SECONDS = 6, 2_000, 60.0  # when the effort is capped
@@ -30,6 +31,8 @@ def solve_fractions(search: RoutedSearch) -> None:
     for columns, iteration in relax(search, whole=False):
         if iteration.bound_gap <= max(search.allowed_gap, LP_OPTIMAL_GAP * search.bound, _noise(search)):
             _offer_basic(search, columns, iteration)
+            if not search.has_solution and search.allowed_gap >= LOOSE_GAP * search.bound:
+                _round(search, columns, iteration, SWEEPS // 3)
         if search.done or search.status == "optimal":
             return
     _offer_basic(search, columns, iteration)

@@ -95,7 +95,7 @@ class RoutedModel:
 
     @cached_property
     def mean_size(self) -> float:
-        return float(self.volumes.sum() / len(self.sizes)) or 1.0
+        return float(self.volumes.sum() / (self.rates.sum() or 1)) or 1.0
 
     @cached_property
     def dearest_cost(self) -> float:

@@ -7,29 +7,38 @@ which keeps the master small. Leaving a row out only lowers the bound.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from testbed.model.arrays import Floats, Ints
 from testbed.placement.decomposition.column_generation import Iteration, PriceBox, boxstep
-from testbed.placement.decomposition.initial_prices import initial_box
+from testbed.placement.decomposition.initial_prices import LEAST_TO_SAMPLE, SAMPLE_GAP, SAMPLE_STRIDE, initial_box
+from testbed.model.progress import Progress
 from testbed.placement.decomposition.item_subproblems import ItemSubproblems
 from testbed.placement.routed.columns import RoutedColumns
 from testbed.placement.routed.flows import cheapest_flows
-from testbed.placement.routed.search import RoutedSearch
+from testbed.placement.routed.search import NoneFits, RoutedSearch
 from testbed.placement.search import Search
 
 NEARLY_FULL = 0.7  # of its limit: when one arc needs a row, those above this get theirs too
+SAMPLE_ITERATIONS = 20
 PRICE_RADIUS, TOLL_RADIUS = 0.1, 0.25  # of the first box, as shares of a price and of the typical toll
+
+
+class Start(NamedTuple):
+    prices: Floats
+    tolls: Floats
+    priced: Ints  # the arcs that have a row
 
 
 def relax(search: RoutedSearch, whole: bool) -> Iterator[tuple[RoutedColumns, Iteration]]:
     """Yield after each solve of the master, and record each bound. The caller decides when to stop."""
     model = search.model
-    tolls = np.full(len(model.arcs), model.typical_toll if model.minimises_peak else 0.0)
-    prices, parts = _first_prices(search, tolls)
-    loads = model.loads(model.requests(cheapest_flows(model, parts, tolls)))
-    priced = np.flatnonzero(loads > (-1 if model.minimises_peak else NEARLY_FULL * model.limits))
+    prices, tolls, priced = _sample_start(search) or _plain_start(search)
     while True:
         columns = RoutedColumns(search, priced, whole)
         typical = prices.mean() or model.typical_toll
@@ -57,12 +66,42 @@ def relax(search: RoutedSearch, whole: bool) -> Iterator[tuple[RoutedColumns, It
         prices, tolls = iteration.best.prices[: model.stations], columns.tolls(iteration.best.prices)
 
 
-def _first_prices(search: RoutedSearch, tolls: Floats) -> tuple[Floats, Floats]:
-    """Rough cache prices, and the parts that they lead to, as the plain solvers find them."""
-    plain = Search(search.problem, search.scheme, search.settings, search.progress)
-    plain.objective, plain.deadline = search.model.without_routes(tolls), search.deadline
+def _plain_start(search: RoutedSearch) -> Start:
+    """Rough cache prices, as the plain solvers find them."""
+    model = search.model
+    tolls = np.full(len(model.arcs), model.typical_toll if model.minimises_peak else 0.0)
+    plain = Search(search.problem, search.scheme, search.settings, Progress())
+    plain.objective, plain.deadline = model.without_routes(tolls), search.deadline
     start = initial_box(plain, ItemSubproblems(plain.objective, False, search.check_deadline)).centre
-    return start.prices, start.parts
+    shares = model.loads(model.requests(cheapest_flows(model, start.parts, tolls))) / model.limits
+    return Start(start.prices, tolls, np.flatnonzero((shares > NEARLY_FULL) | model.minimises_peak))
+
+
+def _sample_start(search: RoutedSearch) -> Start | None:
+    """The prices and tolls of a sample of a large catalogue, in proportionally smaller caches and arcs."""
+    model = search.model
+    if len(model.sizes) < LEAST_TO_SAMPLE or not len(model.arcs):
+        return None
+    items = np.argsort(model.rates.sum(axis=1), kind="stable")[SAMPLE_STRIDE // 2 :: SAMPLE_STRIDE]
+    share = model.sizes[items].sum() / model.sizes.sum()
+    capacities = np.ceil(model.capacities * share).astype(np.int64)
+    smaller = replace(model.of_items(items), capacities=capacities, limits=model.limits * share)
+    sample = RoutedSearch(smaller, search.problem, search.scheme, search.settings, Progress())
+    sample.deadline, start = search.deadline, None
+    with suppress(NoneFits):  # That proves nothing of the whole catalogue, but the tolls point the way.
+        for columns, iteration in islice(relax(sample, whole=False), SAMPLE_ITERATIONS):
+            scale = share if model.minimises_peak else 1  # A peak does not grow with the catalogue.
+            prices = iteration.best.prices * scale
+            start = Start(prices[: model.stations], columns.tolls(prices), columns.priced)
+            if iteration.bound_gap <= SAMPLE_GAP * iteration.best.bound and is_nearly_feasible(iteration):
+                break
+    return start
+
+
+def is_nearly_feasible(iteration: Iteration) -> bool:
+    """Whether the master has stopped paying for overloads. Until then its box may be far from the best tolls."""
+    master = iteration.master
+    return bool(np.maximum(master.usage.T @ iteration.weights - master.room, 0).sum() <= 1e-4 * iteration.best.bound)
 
 
 def _arcs_to_price(search: RoutedSearch, columns: RoutedColumns, iteration: Iteration) -> Ints:

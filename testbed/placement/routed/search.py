@@ -23,6 +23,7 @@ class RoutedSearch(Search):
     ) -> None:
         super().__init__(problem, scheme, settings, progress)
         self.model, self.tolls = model, np.zeros(len(model.arcs))
+        self.objective = model.without_routes(self.tolls)
         if model.minimises_peak:
             self.full_reward = None
         empty = np.zeros(model.rates.shape)
