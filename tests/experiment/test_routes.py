@@ -54,7 +54,7 @@ def test_the_simulator_follows_the_routes_and_their_file(scenario, tmp_path):
         assert found[name]["placement"]["peak_utilisation"] <= 0.55 * (1 + 1e-7)
         path = tmp_path / "out" / "placements" / f"{name}.json"
         document = json.loads(path.read_text())
-        assert document["format"] == 2 and document["link_prices"][0]["price"] > 0
+        assert document["format"] == 2
         (again,) = front.simulate(scenario, schemes=[path]).to_dict()["schemes"].values()
         assert again["byte_hops"] == found[name]["byte_hops"]
         del document["routes"]

@@ -24,12 +24,12 @@ def sequential_fixing(search: Search, start: Held, prices: Floats) -> None:
     random, stalls, number = np.random.default_rng(0), 0, 0
     while not search.done and stalls < PATIENCE:
         before, held = search.best.cost, search.best.parts > 0 if number % 3 else start.copy()
-        _fix_caches(search, held, prices, random.permutation(len(prices)))
+        fix_caches(search, held, prices, random.permutation(len(prices)))
         block_descent(search, held, 3)
         stalls, number = 0 if before - search.best.cost > 0.02 * search.gap else stalls + 1, number + 1
 
 
-def _fix_caches(search: Search, held: Held, prices: Floats, order: Ints) -> None:
+def fix_caches(search: Search, held: Held, prices: Floats, order: Ints) -> None:
     """One dive, which changes `held` in place. A price of -1 marks a cache as fixed."""
     objective, free_prices = search.objective, prices.copy()
     graph = (objective.costs, objective.costs_from, objective.origin, objective.capacities)

@@ -14,12 +14,12 @@ from testbed.placement.routed.flows import cheapest_flows
 from testbed.placement.routed.model import Solution
 from testbed.placement.routed.relaxation import relax
 from testbed.placement.routed.search import RoutedSearch
-from testbed.placement.routed.whole_items import descend
+from testbed.placement.routed.whole_items import SWEEPS, descend, dive
 from testbed.placement.solvers.coded import LP_OPTIMAL_GAP
 
 FIRST_GAP = 0.01  # `ip` first rounds when the bound can rise by no more than this share
 LOOSE_GAP = 0.003  # from here up, whole items often do for `coded`, and are found sooner
-SWEEPS = 12  # over the caches, in one rounding
+PATIENCE = 8  # the last rounding ends after this many dives in a row that gain little
 CORE_VARIABLES, CORE_NODES = 2_500, 200  # of one MIP on a few items
 BOUNDED_CORES, BOUNDED_NODES, BOUNDED_SECONDS = 6, 2_000, 60.0  # when the effort is capped
 MOST_VARIABLES = 1_000_000  # of a MIP on all the items
@@ -32,7 +32,7 @@ def solve_fractions(search: RoutedSearch) -> None:
         if iteration.bound_gap <= max(search.allowed_gap, LP_OPTIMAL_GAP * search.bound, _noise(search)):
             _offer_basic(search, columns, iteration)
             if not search.has_solution and search.allowed_gap >= LOOSE_GAP * search.bound:
-                _round(search, columns, iteration, SWEEPS // 3)
+                _round(search, columns, iteration, patience=1)
         if search.done or search.status == "optimal":
             return
     _offer_basic(search, columns, iteration)
@@ -47,11 +47,11 @@ def solve_whole_items(search: RoutedSearch) -> None:
             break
         if iteration.bound_gap <= next_rounding * search.bound:
             next_rounding = iteration.bound_gap / search.bound / 4
-            _round(search, columns, iteration, SWEEPS // 3)
+            _round(search, columns, iteration, patience=1)
         if search.done:
             return
     if not search.done:
-        _round(search, columns, iteration, SWEEPS)
+        _round(search, columns, iteration, PATIENCE)
     if not search.done:
         _search_exactly(search)
 
@@ -60,7 +60,7 @@ def last_resort(search: RoutedSearch) -> None:
     """A few quick passes over the caches, for a search that was stopped before it had a placement."""
     parts = np.zeros(search.model.rates.shape)
     start = Solution(parts, cheapest_flows(search.model, parts, search.tolls))
-    descend(search, start, search.tolls, SWEEPS // 2, hurried=True)
+    descend(search, start, search.tolls, SWEEPS, hurried=True)
 
 
 def _noise(search: RoutedSearch) -> float:
@@ -75,13 +75,13 @@ def _offer_basic(search: RoutedSearch, columns: RoutedColumns, iteration: Iterat
     search.offer_solution(Solution(parts, cheapest_flows(search.model, parts, search.tolls, wanted=flows)))
 
 
-def _round(search: RoutedSearch, columns: RoutedColumns, iteration: Iteration, sweeps: int) -> None:
+def _round(search: RoutedSearch, columns: RoutedColumns, iteration: Iteration, patience: int) -> None:
     """Give each item the heaviest of its columns in a basic solution, and repair that."""
     weights = basic_weights(iteration, columns.sizes, columns.limits, search.check_deadline)
     heaviest_first = np.lexsort((-weights, iteration.columns.items))
     chosen = np.zeros(len(weights))
     chosen[heaviest_first[group_starts(iteration.columns.items)]] = 1
-    descend(search, columns.mixed(iteration, chosen), search.tolls, sweeps)
+    dive(search, columns.mixed(iteration, chosen), patience)
 
 
 def _search_exactly(search: RoutedSearch) -> None:

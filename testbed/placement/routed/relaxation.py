@@ -15,14 +15,18 @@ from typing import NamedTuple
 import numpy as np
 
 from testbed.model.arrays import Floats, Ints
-from testbed.placement.decomposition.column_generation import Iteration, PriceBox, boxstep
-from testbed.placement.decomposition.initial_prices import LEAST_TO_SAMPLE, SAMPLE_GAP, SAMPLE_STRIDE, initial_box
 from testbed.model.progress import Progress
+from testbed.placement.decomposition.column_generation import Iteration, PriceBox, boxstep
+from testbed.placement.decomposition.initial_prices import (
+    LEAST_TO_SAMPLE,
+    SAMPLE_GAP,
+    SAMPLE_STRIDE,
+    initial_box,
+)
 from testbed.placement.decomposition.item_subproblems import ItemSubproblems
 from testbed.placement.routed.columns import RoutedColumns
 from testbed.placement.routed.flows import cheapest_flows
 from testbed.placement.routed.search import NoneFits, RoutedSearch
-from testbed.placement.search import Search
 
 NEARLY_FULL = 0.7  # of its limit: when one arc needs a row, those above this get theirs too
 SAMPLE_ITERATIONS = 20
@@ -70,8 +74,7 @@ def _plain_start(search: RoutedSearch) -> Start:
     """Rough cache prices, as the plain solvers find them."""
     model = search.model
     tolls = np.full(len(model.arcs), model.typical_toll if model.minimises_peak else 0.0)
-    plain = Search(search.problem, search.scheme, search.settings, Progress())
-    plain.objective, plain.deadline = model.without_routes(tolls), search.deadline
+    plain = search.without_routes(tolls)
     start = initial_box(plain, ItemSubproblems(plain.objective, False, search.check_deadline)).centre
     shares = model.loads(model.requests(cheapest_flows(model, start.parts, tolls))) / model.limits
     return Start(start.prices, tolls, np.flatnonzero((shares > NEARLY_FULL) | model.minimises_peak))
@@ -101,7 +104,9 @@ def _sample_start(search: RoutedSearch) -> Start | None:
 def is_nearly_feasible(iteration: Iteration) -> bool:
     """Whether the master has stopped paying for overloads. Until then its box may be far from the best tolls."""
     master = iteration.master
-    return bool(np.maximum(master.usage.T @ iteration.weights - master.room, 0).sum() <= 1e-4 * iteration.best.bound)
+    return bool(
+        np.maximum(master.usage.T @ iteration.weights - master.room, 0).sum() <= 1e-4 * iteration.best.bound
+    )
 
 
 def _arcs_to_price(search: RoutedSearch, columns: RoutedColumns, iteration: Iteration) -> Ints:

@@ -34,6 +34,12 @@ class RoutedSearch(Search):
     def has_solution(self) -> bool:
         return self.best.cost < np.inf
 
+    def without_routes(self, tolls: Floats) -> Search:
+        """A silent search with this one's deadline, on which the plain solvers' methods can work."""
+        plain = Search(self.problem, self.scheme, self.settings, Progress())
+        plain.objective, plain.deadline = self.model.without_routes(tolls), self.deadline
+        return plain
+
     def offer_solution(self, solution: Solution) -> float:
         """Keep a solution that fits the caches, if it is the best so far. Returns its cost."""
         cost = self.model.cost(solution.flows)
