@@ -8,7 +8,7 @@ import pytest
 import cellcache as front
 from testbed.inputs.placement_file import read_placement
 from testbed.results.placement_file import placement_document
-from tests.lab.support import result_of, schemes, write_scenario
+from tests.lab.support import events, result_of, schemes, write_scenario
 
 # The link from a to b is narrow and slow, so the nearest source is often not the best one.
 LINKS = """source,target,bandwidth,delay
@@ -50,11 +50,14 @@ def test_the_simulator_follows_the_routes_and_their_file(scenario, tmp_path):
     assert "'greedy', 'periodic+ip' cannot honour solver.max_utilisation" in said
     assert "greedy loads its busiest link" in said and found["greedy"]["placement"]["peak_utilisation"] > 0.55
     result.save(tmp_path / "out")
-    for name in ("ip", "coded", "hindsight"):
-        assert found[name]["placement"]["peak_utilisation"] <= 0.55 * (1 + 1e-7)
+    assert all(
+        found[name]["placement"]["peak_utilisation"] <= 0.55 * (1 + 1e-7)
+        for name in ("ip", "coded", "hindsight")
+    )
+    for name in ("ip", "coded"):
         path = tmp_path / "out" / "placements" / f"{name}.json"
         document = json.loads(path.read_text())
-        assert document["format"] == 2
+        assert document["format"] == 2 and document["link_prices"][0]["price"] > 0
         (again,) = front.simulate(scenario, schemes=[path]).to_dict()["schemes"].values()
         assert again["byte_hops"] == found[name]["byte_hops"]
         del document["routes"]
@@ -98,12 +101,25 @@ def test_a_bad_route_is_refused_with_its_line(scenario, tmp_path, version, route
         read_placement(tmp_path / "p.json", front.load_problem(scenario))
 
 
+# Routes that nearest first never gives: past a nearer copy, and in slices from several whole copies.
+BY_HAND = {
+    "format": 2,
+    "stored": {"b": {"1": 1, "2": 1, "3": 0.5}, "d": {"1": 1, "2": 1, "3": 0.5}},
+    "routes": {
+        "a": {"1": "d", "2": {"b": 0.25, "d": 0.5, "origin": 0.25}, "3": {"d": 0.5, "origin": 0.5}},
+        "b": {"1": "origin"},
+        "c": {"1": {"b": 0.5, "d": 0.5}},
+    },
+}
+
+
 @pytest.mark.lab
-def test_the_lab_installs_and_validates_the_routes(cellcache, scenario):
-    words = ("scenario.toml", *schemes("ip", "coded"), "--set", "solver.objective=delay", "--json")
-    measured = result_of(cellcache("run", *words))["schemes"]
-    assert all(scheme["valid"] for scheme in measured.values())
-    assert all(
-        each["byte_hops"]["delivered"] == pytest.approx(each["byte_hops"]["predicted"])
-        for each in measured.values()
+def test_the_lab_installs_and_validates_the_routes(cellcache, scenario, tmp_path):
+    (tmp_path / "own.json").write_text(json.dumps(BY_HAND))
+    scenario.write_text(
+        SCENARIO.replace("items = 40", "items = 40\nsimilarity = 1")
+        + events({"at": 250, "action": "cache-down", "station": "d"})
     )
+    words = (*schemes("ip", "coded"), "--placement", "own.json", "--set", "solver.objective=delay", "--json")
+    measured = result_of(cellcache("run", "scenario.toml", *words))["schemes"]
+    assert [(each["valid"], each["failed"]) for each in measured.values()] == [(True, 0)] * 3

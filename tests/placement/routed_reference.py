@@ -37,7 +37,7 @@ def link_rows(problem):
     return sparse.csr_matrix(entries, shape=(2 * len(network.links), stations * items * (stations + 1)))
 
 
-def plain_lp(problem, limit, objective="energy", **options):
+def plain_lp(problem, limit, objective="energy", method="highs"):
     """The optimum by HiGHS, or None if it finds none. The objective "peak" gives the least peak."""
     stations, items = problem.rates.shape
     i, j, k = np.indices((stations, items, stations + 1)).reshape(3, -1)
@@ -65,7 +65,7 @@ def plain_lp(problem, limit, objective="energy", **options):
     else:
         costs[: len(k)] = request_costs(problem, objective).ravel()
     scale = abs(costs[costs != 0]).mean()
-    found = linprog(costs / scale, upper, most, demands, np.ones(stations * items), bounds, options=options)
+    found = linprog(costs / scale, upper, most, demands, np.ones(stations * items), bounds, method=method)
     return found.fun * scale if found.status == 0 else None
 
 

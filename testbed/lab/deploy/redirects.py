@@ -160,11 +160,14 @@ class RedirectPlanner:
         peers = self._peers[station] if contents.collaborative else np.array([station])
         holders = peers[contents.held[peers, item] > 0][: len(counts) + _SPARE_SHARES].tolist()
         holders += sorted(counts.keys() - {*holders, self._origin})  # A route may name a cache further away.
-        share_list = []
+        share_list, sliced = [], counts.get(self._origin, 0)
         for holder in [*holders, self._origin]:
             held = self._whole if holder == self._origin else int(contents.held[holder, item])
             # Stations store repair chunks, so a whole copy can make up the rest from plain slices.
             first = 0 if held == self._whole else self._first_id(contents, holder, item)
+            if held == self._whole and holder != self._origin and holder in counts:
+                # A route may use several whole copies, and each must supply other slices.
+                first, held, sliced = sliced, held - sliced, sliced + counts[holder]
             share_list.append(
                 Share(
                     holder, dotted(self._addresses.offset(item, holder)), first, held, counts.get(holder, 0)

@@ -53,7 +53,7 @@ def solve_whole_items(search: RoutedSearch) -> None:
     if not search.done:
         _round(search, columns, iteration, PATIENCE)
     if not search.done:
-        _search_exactly(search)
+        search_exactly(search)
 
 
 def last_resort(search: RoutedSearch) -> None:
@@ -84,7 +84,7 @@ def _round(search: RoutedSearch, columns: RoutedColumns, iteration: Iteration, p
     dive(search, columns.mixed(iteration, chosen), patience)
 
 
-def _search_exactly(search: RoutedSearch) -> None:
+def search_exactly(search: RoutedSearch) -> None:
     """MIPs on a few items at a time improve the solution. Their cores grow until one has all the items."""
     model, random, is_capped = search.model, np.random.default_rng(0), search.effort_is_capped
     count, size = len(model.sizes), variables(model)

@@ -96,13 +96,13 @@ def _sample_start(search: RoutedSearch) -> Start | None:
             scale = share if model.minimises_peak else 1  # A peak does not grow with the catalogue.
             prices = iteration.best.prices * scale
             start = Start(prices[: model.stations], columns.tolls(prices), columns.priced)
-            if iteration.bound_gap <= SAMPLE_GAP * iteration.best.bound and is_nearly_feasible(iteration):
+            if iteration.bound_gap <= SAMPLE_GAP * iteration.best.bound and _is_nearly_feasible(iteration):
                 break
     return start
 
 
-def is_nearly_feasible(iteration: Iteration) -> bool:
-    """Whether the master has stopped paying for overloads. Until then its box may be far from the best tolls."""
+def _is_nearly_feasible(iteration: Iteration) -> bool:
+    """Whether the master has stopped paying for overloads. Until then, the tolls may be far too low."""
     master = iteration.master
     return bool(
         np.maximum(master.usage.T @ iteration.weights - master.room, 0).sum() <= 1e-4 * iteration.best.bound

@@ -16,9 +16,10 @@ from testbed.model.problem import Problem
 from testbed.model.progress import Progress
 from testbed.model.settings import SolverSettings
 from testbed.placement.build_result import AGREEMENT, early_stop_warning
+from testbed.placement.routed.flows import cheapest_flows, rerouted
 from testbed.placement.routed.least_peak import least_peak, none_fits
-from testbed.placement.routed.methods import last_resort, solve_fractions, solve_whole_items
-from testbed.placement.routed.model import RoutedModel
+from testbed.placement.routed.methods import last_resort, search_exactly, solve_fractions, solve_whole_items
+from testbed.placement.routed.model import RoutedModel, Solution
 from testbed.placement.routed.placements import placement_of
 from testbed.placement.routed.search import NoneFits, RoutedSearch
 from testbed.placement.search import OutOfTime
@@ -71,6 +72,14 @@ def _search(search: RoutedSearch, whole: bool) -> None:
         peak = least_peak(search, whole)
         if is_proven or search.offer_solution(peak.solution) == np.inf:
             raise none_fits(peak, is_proven)
+        parts, flows = peak.solution
+        rerouted(search.model, parts, flows, search.tolls)
+        search.offer_solution(
+            Solution(parts, cheapest_flows(search.model, parts, search.tolls, wanted=flows))
+        )
+        if whole:
+            with suppress(OutOfTime):
+                search_exactly(search)
 
 
 def _result(search: RoutedSearch) -> Placement:
