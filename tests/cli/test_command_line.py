@@ -101,14 +101,14 @@ def test_tables_fit_80_columns(command, words):
 def test_a_full_disk_names_the_path_and_keeps_what_finished(command, tmp_path, monkeypatch):
     from testbed.results import request_log
 
-    format_rows, calls = request_log._format_rows, []
+    once_a_block, calls = request_log.to_numbers, []
 
     def filling(*arguments):
         if calls.append(1) or len(calls) > 1:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        return format_rows(*arguments)
+        return once_a_block(*arguments)
 
-    monkeypatch.setattr(request_log, "_format_rows", filling)
+    monkeypatch.setattr(request_log, "to_numbers", filling)
     status, _, errors = command("simulate", SEEDED, "--scheme=lru", "--scheme=fifo", "--out=out")
     assert status == 2 and "out/requests/fifo.csv: no space left on device" in errors
     assert list(json.loads((tmp_path / "out/result.json").read_text())["schemes"]) == ["lru"]

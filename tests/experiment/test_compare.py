@@ -91,7 +91,7 @@ def test_a_fractional_file_is_rounded_and_does_not_take_a_schemes_name(tmp_path)
 
 def test_homes_follow_names_and_capacities():
     names = [f"/video/{number}" for number in range(8000)]
-    homes = hashed_homes(line_instance([1] * 8000, [100, 0, 300], [], items=names).problem)
+    homes = hashed_homes(names, [100, 0, 300])
     assert np.bincount(homes) / 8000 == pytest.approx([0.25, 0, 0.75], abs=0.02)
-    reordered = hashed_homes(line_instance([1] * 8000, [100, 0, 300], [], items=names[::-1]).problem)
+    reordered = hashed_homes(names[::-1], [100, 0, 300])
     assert np.array_equal(reordered, homes[::-1])
