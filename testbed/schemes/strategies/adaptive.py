@@ -32,9 +32,10 @@ class Adaptive(Strategy):
             self._hops = network.hops
             self.learner.reroute(self._hops)
         above = server = network.nearest(station, item)
+        if self._hops[station][server] >= UNREACHABLE:
+            return server  # The request will fail, so no cache gets a copy.
         for cache in network.path(server, station):
-            if self._hops[station][cache] < UNREACHABLE:
-                self._next_caches[server, cache], above = above, cache
+            self._next_caches[server, cache], above = above, cache
         self._victims = self.learner.request(station, item, self._next_caches)
         return server
 
