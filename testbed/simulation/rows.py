@@ -7,12 +7,24 @@ from numba import njit
 from numpy.typing import NDArray
 
 from testbed.model.arrays import Floats, Indices, Ints
+from testbed.model.outcome import Transfers
 
 Columns = tuple[Ints, Indices, Indices, Floats]  # requests, sources, targets and sizes
 
 
 def empty_columns(rows: int) -> Columns:
     return np.empty(rows, np.int64), np.empty(rows, np.int32), np.empty(rows, np.int32), np.empty(rows)
+
+
+def with_more_rows(columns: Columns, used: int, more: int) -> Columns:
+    larger = empty_columns(used + more)
+    for column in range(len(columns)):
+        larger[column][:used] = columns[column][:used]
+    return larger
+
+
+def first_rows(columns: Columns, count: int) -> Transfers:
+    return Transfers(columns[0][:count], columns[1][:count], columns[2][:count], columns[3][:count])
 
 
 @njit(cache=True, nogil=True)

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,8 +14,9 @@ from testbed.model.demand import Requests
 from testbed.model.instance import Instance
 from testbed.model.outcome import Transfers
 from testbed.simulation.compiled.demand_estimate import Estimate, empty_estimate, observe
+from testbed.simulation.compiled.sources import digest_of
 from testbed.simulation.compiled.valued_copies import KEPT, Copies, no_copies, offer, remove, wide
-from testbed.simulation.rows import Columns, empty_columns
+from testbed.simulation.rows import Columns, empty_columns, first_rows, with_more_rows
 
 
 class Learner:
@@ -48,12 +47,9 @@ class Learner:
             )
             self._grow()
             if done == len(items):
-                return Transfers(columns[0][:rows], columns[1][:rows], columns[2][:rows], columns[3][:rows])
+                return first_rows(columns, rows)
             if rows + len(self._path) > len(columns[0]):
-                larger = empty_columns(rows + rows // 4 + len(items) - done + len(self._path))
-                for column in range(len(columns)):
-                    larger[column][:rows] = columns[column][:rows]
-                columns = larger
+                columns = with_more_rows(columns, rows, rows // 4 + len(items) - done + len(self._path))
 
     def request(self, station: int, item: int, next_caches: Indices) -> dict[int, list[int]]:
         """Returns the victims of each cache that keeps the item, in the order in which its bytes pass."""
@@ -95,8 +91,6 @@ def twin(
 
 
 def _compile_replay(sources: str) -> Any:
-    """numba notices changes only to a kernel's file and closure, so the other files' digest joins that."""
-
     @njit(cache=True, nogil=True, _nrt=False, error_model="numpy")  # type: ignore[call-overload]
     def replay(
         estimate: Estimate,
@@ -146,6 +140,5 @@ def _compile_replay(sources: str) -> Any:
     return replay
 
 
-_SOURCES = [Path(__file__).with_name(name) for name in ("demand_estimate.py", "valued_copies.py")]
-_replay = _compile_replay(hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest())
+_replay = _compile_replay(digest_of("demand_estimate.py", "valued_copies.py"))
 _remove = njit(cache=True)(remove.py_func)

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,8 +17,9 @@ from testbed.model.outcome import Transfers
 from testbed.model.policy import Policy
 from testbed.model.strategy import Strategy
 from testbed.simulation.compiled.policies import Twin, hit, offer, take_parameters
+from testbed.simulation.compiled.sources import digest_of
 from testbed.simulation.compiled.state import State, compiled, draw, empty_state, with_more_entries
-from testbed.simulation.rows import Columns, empty_columns
+from testbed.simulation.rows import Columns, empty_columns, first_rows, with_more_rows
 
 
 class Serve(IntEnum):
@@ -95,15 +94,12 @@ class StrategyTwin:
         while True:
             done, rows = _replay(*rules, state, tables, warmup, columns, done, rows)
             if done == len(requests):
-                return Transfers(columns[0][:rows], columns[1][:rows], columns[2][:rows], columns[3][:rows])
+                return first_rows(columns, rows)
             if state.entries["size"][0] < count:
                 state = with_more_entries(state)
                 continue
             rows_a_request = 1.05 * rows / max(done - warmup, 1)
-            larger = empty_columns(rows + int(rows_a_request * (len(requests) - done)) + 2 * count)
-            for column in range(len(columns)):
-                larger[column][:rows] = columns[column][:rows]
-            columns = larger
+            columns = with_more_rows(columns, rows, int(rows_a_request * (len(requests) - done)) + 2 * count)
 
 
 _NEVER = np.zeros(0)
@@ -181,8 +177,6 @@ def _keepers(
 
 
 def _compile_replay(sources: str) -> Any:
-    """numba notices changes only to a kernel's file and closure, so the other files' digest joins that."""
-
     @njit(cache=True, nogil=True, _nrt=False, error_model="numpy")  # type: ignore[call-overload]
     def replay(
         twin: int,
@@ -234,5 +228,4 @@ def _compile_replay(sources: str) -> Any:
     return replay
 
 
-_SOURCES = b"".join(Path(__file__).with_name(name).read_bytes() for name in ("policies.py", "state.py"))
-_replay = _compile_replay(hashlib.sha256(_SOURCES).hexdigest())
+_replay = _compile_replay(digest_of("policies.py", "state.py"))
