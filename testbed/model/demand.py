@@ -23,6 +23,8 @@ class Requests:
 
     def followed_by(self, later: Requests) -> Requests:
         """Without their times, since a warm-up has a clock of its own."""
+        if not len(self):
+            return Requests(later.stations, later.items)
         return Requests(
             np.concatenate([self.stations, later.stations]), np.concatenate([self.items, later.items])
         )

@@ -55,7 +55,10 @@ def new_result(instance: Instance, emulated: bool, baseline: str = DEFAULT_BASEL
             "items": len(workload.sizes),
             "catalogue_bytes": sum(workload.sizes.tolist()),
             "requests": len(workload.requests),
-            "requested_bytes": int(workload.sizes.astype(np.float64)[workload.requests.items].sum()),
+            "requested_bytes": int(
+                np.bincount(workload.requests.items, minlength=len(workload.sizes))
+                @ workload.sizes.astype(np.float64)
+            ),
             "rate": instance.scenario.workload.rate,
             "warmup": len(workload.warmup),
             "skipped": dict(workload.skipped),

@@ -10,45 +10,34 @@ from numpy.typing import NDArray
 from testbed.model.arrays import Floats, Ints
 from testbed.model.instance import Instance
 from testbed.model.outcome import Outcome, Transfers
+from testbed.results.tally import BYTE_HOPS, tally
 from testbed.workload.timing import arrival_times
+
+# Ties are judged over the windows, which takes some twenty of them, however short.
+LEAST_WINDOWS, MOST_WINDOWS = 20, 50
+USUAL_REQUESTS = 20  # the least in a window, where the replay is long enough
 
 
 class RequestTotals:
-    """Arrays with an entry for each request: of what the servers logged, or else of what was simulated."""
+    """Of what the servers logged, or else of what was simulated. Arrays by request are made on demand."""
 
     def __init__(self, instance: Instance, outcome: Outcome) -> None:
-        self.instance, self.outcome = instance, outcome
-        requests, measurement = instance.workload.requests, outcome.measurement
-        self.transfers = rows = outcome.predicted if measurement is None else measurement.delivered
-        self.succeeded = np.ones(len(requests), bool) if measurement is None else measurement.succeeded
-        self.sizes: Ints = instance.workload.sizes[requests.items]
-
-        from_origin, from_self = rows.sources == len(instance.network.stations), rows.sources == rows.targets
-        # Bytes that stop at a cache on their way count as their first source's. A later row takes them on,
-        # so they are taken off what peers sent.
-        self._relayed = rows.targets != requests.stations[rows.requests]
-        from_peer = (~from_self & ~from_origin).astype(np.int8) - self._relayed
-        self.local, self.peer, self.origin = (
-            self._by_request(rows, rows.sizes * kind) for kind in (from_self, from_peer, from_origin)
-        )
+        self.instance, self.outcome, self.count = instance, outcome, len(instance.workload.requests)
+        self.transfers = outcome.predicted if outcome.measurement is None else outcome.measurement.delivered
+        # The windows depend only on the number of requests, so those of two schemes pair up.
+        windows = min(max(self.count // USUAL_REQUESTS, LEAST_WINDOWS), MOST_WINDOWS, self.count)
+        self.edges = np.arange(windows + 1) * self.count // max(windows, 1)
+        self.windows, self.served = self._tally(np.zeros((3, 0)))
 
     @cached_property
-    def delivered(self) -> Floats:
-        return self.local + self.peer + self.origin
+    def sizes(self) -> Ints:
+        return self.instance.workload.sizes[self.instance.workload.requests.items]
 
     @cached_property
-    def hits(self) -> NDArray[np.bool_]:
-        """Served with no byte from the origin. A request that failed is no hit."""
-        return self.succeeded & (self.origin == 0)
-
-    @cached_property
-    def local_hits(self) -> NDArray[np.bool_]:
-        return self.hits & (self.peer == 0)
-
-    @cached_property
-    def hit_bytes(self) -> Floats:
-        """What caches supplied. A request that was tried again may have taken more than its size in all."""
-        return np.where(self.succeeded, np.maximum(self.sizes - self.origin, 0), 0.0)
+    def by_source(self) -> Floats:
+        """Each request's local bytes, then its peers' and its origin's."""
+        self._tally(parts := np.zeros((3, self.count)))
+        return parts
 
     @cached_property
     def byte_hops(self) -> Floats:
@@ -97,8 +86,9 @@ class RequestTotals:
             return None
         stations = self.instance.workload.requests.stations[rows.requests]
         each = rewards[stations, rows.sources] - self._relayed * rewards[stations, rows.targets]
-        served = self.succeeded & (self.delivered > 0)
-        return float((self._by_request(rows, rows.sizes * each)[served] / self.delivered[served]).sum())
+        delivered, measurement = self.by_source.sum(axis=0), self.outcome.measurement
+        served = (delivered > 0) & (True if measurement is None else measurement.succeeded)
+        return float((self._by_request(rows, rows.sizes * each)[served] / delivered[served]).sum())
 
     def peers(self) -> Ints:
         """The other station that sent each request the most, or -1 where none sent any.
@@ -110,12 +100,38 @@ class RequestTotals:
         if len(between := chosen[self._relayed[chosen]]):
             fed_by_a_peer = rows.requests[between] * stations + rows.targets[between]
             chosen = chosen[~np.isin(rows.requests[chosen] * stations + rows.sources[chosen], fed_by_a_peer)]
-        largest = np.zeros(len(self.sizes))
+        largest = np.zeros(self.count)
         np.maximum.at(largest, rows.requests[chosen], rows.sizes[chosen])
         chosen = chosen[rows.sizes[chosen] == largest[rows.requests[chosen]]]
         peers = np.full(len(largest), -1)
         np.maximum.at(peers, rows.requests[chosen], rows.sources[chosen].astype(np.int64))
         return peers
 
+    @cached_property
+    def _relayed(self) -> NDArray[np.bool_]:
+        """The rows whose bytes stop at a cache on their way."""
+        return self.transfers.targets != self.instance.workload.requests.stations[self.transfers.requests]
+
+    def _tally(self, by_request: Floats) -> tuple[Floats, Floats]:
+        workload, rows, measurement = self.instance.workload, self.transfers, self.outcome.measurement
+        # A lab may log a transfer that an event cut short in a later phase than its request's.
+        order = slice(None) if measurement is None else np.argsort(rows.requests, kind="stable")
+        columns = (rows.requests[order], rows.sources[order], rows.targets[order], rows.sizes[order])
+        failed = np.flatnonzero([] if measurement is None else ~measurement.succeeded)
+        stations, items, hops = (
+            workload.requests.stations,
+            workload.requests.items,
+            self.instance.network.hops,
+        )
+        windows, served = tally(
+            columns, stations, items, workload.sizes, hops, failed, self.edges, by_request
+        )
+        if measurement is not None and np.any(measurement.detours):
+            stretches = np.searchsorted(self.edges, rows.requests, side="right") - 1
+            windows[:, BYTE_HOPS] += np.bincount(
+                stretches, np.broadcast_to(measurement.detours, len(stretches)), len(windows)
+            )
+        return windows, np.maximum(served, 0.0)
+
     def _by_request(self, rows: Transfers, values: NDArray) -> Floats:
-        return np.bincount(rows.requests, values, len(self.sizes)).astype(np.float64, copy=False)
+        return np.bincount(rows.requests, values, self.count).astype(np.float64, copy=False)

@@ -10,6 +10,7 @@ from testbed.model.arrays import Floats
 from testbed.model.instance import Instance
 from testbed.model.outcome import Measurement, Outcome, Transfers
 from testbed.model.plan import SchedulePlan, StaticPlan
+from testbed.results import tally
 from testbed.results.energy import backhaul_joules, radio_joules
 from testbed.results.files import Document, plain
 from testbed.results.latency import measured_latency, predicted_latency
@@ -34,9 +35,10 @@ def describe_totals(totals: RequestTotals) -> SchemeResult:
     if measurement is not None:
         delivered += plain(float(np.sum(measurement.detours) + np.sum(measurement.move_detours)))
         predicted = _byte_hops(instance, _traffic(instance, outcome.predicted) + planned_moves)
-    loads, served = network.link_loads(traffic), _served(totals)
+    loads, served = network.link_loads(traffic), totals.served
     shares = served.sum(axis=0) / max(served.sum(), 1e-300)
-    requests, requested = len(totals.sizes), totals.sizes.sum(dtype=np.float64)
+    sums = totals.windows.sum(axis=0)
+    requests, requested = totals.count, float(sums[tally.REQUESTED])
     radio, backhaul = radio_joules(constants, requested), backhaul_joules(constants, predicted)
     moved = _byte_hops(instance, planned_moves)
     latency, utilisation = predicted_latency(totals), link_utilisation(totals, loads)
@@ -46,9 +48,9 @@ def describe_totals(totals: RequestTotals) -> SchemeResult:
         "failed": 0,
         "replay_seconds": float(outcome.replay_seconds),
         "energy_j": radio + backhaul,
-        "hit_ratio": _ratio(totals.hits.sum(), requests),
-        "local_hit_ratio": _ratio(totals.local_hits.sum(), requests),
-        "byte_hit_ratio": _ratio(totals.hit_bytes.sum(), requested),
+        "hit_ratio": _ratio(sums[tally.HITS], requests),
+        "local_hit_ratio": _ratio(sums[tally.LOCAL_HITS], requests),
+        "byte_hit_ratio": _ratio(sums[tally.HIT_BYTES], requested),
         "mean_hops": _ratio(delivered, served.sum()),
         "reward": totals.reward(),
         "byte_hops": {"predicted": predicted, "delivered": None, "wire": None, "moved": moved},
@@ -143,22 +145,14 @@ def _ratio(part: float, whole: float) -> float | None:
     return float(part / whole) if whole else None
 
 
-def _served(totals: RequestTotals) -> Floats:
-    """K x 3: the bytes that each station's users got locally, from peers and from the origin."""
-    stations, count = totals.instance.workload.requests.stations, len(totals.instance.network.stations)
-    sums = [np.bincount(stations, sizes, count) for sizes in (totals.local, totals.peer, totals.origin)]
-    return np.maximum(np.column_stack(sums), 0.0)
-
-
 def _traffic(instance: Instance, transfers: Transfers | None) -> Floats:
-    """Summed in whole chunk-bytes, so that the order of the rows cannot change the last digit."""
     if transfers is None:
         return np.zeros(instance.network.hops.shape)
-    chunks = instance.scenario.coding.chunks
-    exact = Transfers(
-        transfers.requests, transfers.sources, transfers.targets, np.rint(transfers.sizes * chunks)
+    chunks, stations = instance.scenario.coding.chunks, len(instance.network.stations)
+    return (
+        tally.traffic_in_chunks(transfers.sources, transfers.targets, transfers.sizes, stations, chunks)
+        / chunks
     )
-    return exact.traffic(len(instance.network.stations)) / chunks
 
 
 def _byte_hops(instance: Instance, traffic: Floats) -> float:

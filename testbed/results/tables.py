@@ -106,9 +106,9 @@ def request_columns(totals: RequestTotals) -> dict[str, NDArray | Labelled]:
         "station": Labelled(requests.stations, stations),
         "item": Labelled((np.cumsum(asked) - 1)[requests.items], items),
         "bytes": totals.sizes,
-        "local_bytes": totals.local,
-        "peer_bytes": totals.peer,
-        "origin_bytes": totals.origin,
+        "local_bytes": totals.by_source[0],
+        "peer_bytes": totals.by_source[1],
+        "origin_bytes": totals.by_source[2],
         "peer": Labelled(totals.peers(), stations),
         "predicted_byte_hops": totals.byte_hops,
     }

@@ -23,7 +23,7 @@ def link_utilisation(totals: RequestTotals, loads: Floats) -> Utilisation | None
         loads = np.zeros_like(loads)  # The servers' logs follow the paths that were in use.
         for ledger in measurement.links:
             loads[ledger.link, 0 if ledger.forward else 1] = ledger.payload / measurement.scale
-    bit_rates = 8 * loads * rate / len(totals.sizes)
+    bit_rates = 8 * loads * rate / totals.count
     return [
         (ways / link.bandwidth).tolist() if link.bandwidth else None
         for link, ways in zip(links, bit_rates, strict=True)

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from testbed.model.deferred import replaced
 from testbed.model.demand import Requests
 from testbed.model.instance import Instance
 from testbed.model.outcome import Transfers
@@ -39,7 +40,7 @@ def load_kernels(instance: Instance, plan: Plan) -> None:
         problem = Problem(np.ones((1, 1)), one, one, np.array([[0.0, 1.0]]), ("",), ("",))
         _placed_transfers(problem, Placement("", np.ones((1, 1)), 0), 1, none)
     elif all(recipe.twin for recipe in plan.recipes):
-        idle = replace(instance, workload=replace(instance.workload, warmup=none, requests=none))
+        idle = replace(instance, workload=replaced(instance.workload, warmup=none, requests=none))
         predict(idle, plan)
 
 
