@@ -69,7 +69,7 @@ def peer_cells(problem, limit, placement, seconds, patience):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument(
-        "--patience", type=float, default=60, help="CPU seconds after which a peer is stopped"
+        "--patience", type=float, default=45, help="CPU seconds after which a peer is stopped"
     )
     patience = parser.parse_args().patience
     print(
