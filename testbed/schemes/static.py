@@ -69,7 +69,7 @@ class PlacementScheme(Scheme):
         chunks = scenario.coding.chunks
         rounded = self._in_chunks(instance.problem, placement, scenario.solver, chunks)
         if not keeps_limit(rounded, scenario.solver):
-            progress.warn(self.overload_warning(rounded, scenario.solver))
+            progress.warn(self._overload_warning(placement, rounded, scenario.solver))
         if rounded is placement:
             return StaticPlan(self.name, placement)
         before, after = (
@@ -82,11 +82,15 @@ class PlacementScheme(Scheme):
             rounded = replace(rounded, status="feasible")  # the bound holds, but the gap was the fractions'
         return StaticPlan(self.name, rounded, chunks, placement.byte_hops)
 
-    def overload_warning(self, placement: Placement, settings: SolverSettings) -> str:
+    def _overload_warning(self, unrounded: Placement, placement: Placement, settings: SolverSettings) -> str:
         """For a placement that does not keep the limit on the links."""
         assert placement.peak_utilisation is not None and settings.max_utilisation is not None
         peak, limit = 100 * placement.peak_utilisation, 100 * settings.max_utilisation
-        cause = "; rounding into chunks did that, so raise coding.chunks" if self.honours_links else ""
+        cause = (
+            "; rounding into chunks did that, so raise coding.chunks"
+            if keeps_limit(unrounded, settings)
+            else ""
+        )
         return (
             f"{self.name} loads its busiest link to {peak:.4g}%, which is {peak - limit:.3g} points over "
             f"solver.max_utilisation = {limit:.4g}%{cause}"

@@ -28,6 +28,8 @@ from testbed.placement.solvers import coded, ip
 from testbed.placement.verify_links import LIMIT_TOLERANCE, keeps_limit
 from topologies.graph import Backhaul, Link
 
+LEAST_TOLL = 1e-4  # of the typical one: the interior-point method leaves a toll of 0 at less than this
+
 
 def solve_routed(
     scheme: str, problem: Problem, settings: SolverSettings, progress: Progress, whole: bool
@@ -112,7 +114,7 @@ def _link_prices(search: RoutedSearch) -> Floats:
     """Links x 2: what one more bit/s saves, since it lifts the limit and may shorten the delay too."""
     model, network = search.model, search.problem.network
     assert network is not None
-    saved = search.tolls * model.limits
+    saved = np.where(search.tolls > LEAST_TOLL * model.typical_toll, search.tolls, 0) * model.limits
     if search.settings.objective == "delay":
         sending = (model.requests(search.solution.flows).T @ model.sizes) * model.per_byte.ravel()
         for pair in np.flatnonzero(sending).tolist():
