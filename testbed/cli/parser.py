@@ -62,7 +62,7 @@ def _schemes_help() -> str:
         "online strategies, which decide who serves and who keeps a copy": strategies
         | {"STRATEGY+POLICY": "the two combined, as in lcd+sieve; a strategy alone uses lru"},
         "placement schemes": placements,
-        "placements for the requests as they come, or came": {
+        "placing again, or in hindsight": {
             "periodic+SCHEME": "places again every periodic.every, and pays for its moves"
         }
         | {
@@ -70,8 +70,7 @@ def _schemes_help() -> str:
             for name, each in built_in().items()
             if name not in placements | strategies | policies
         },
-        "your own schemes": own
-        | {"MODULE:NAME": "a function that places, or a subclass of Policy or Strategy"},
+        "your own schemes": own | {"MODULE:NAME": "a placement function, Policy, Strategy or ScoringAgent"},
     }
     return "".join(
         f"\n{title}:\n" + "".join(f"  {name:17} {summary}\n" for name, summary in schemes.items())

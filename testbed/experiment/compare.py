@@ -57,7 +57,10 @@ class Comparison:
             recorder.warn("the simulator ignores the scenario's events; `cellcache run` carries them out")
         if instance.workload.rates_count_measured_requests and any(each.knows_demand for each in used):
             recorder.warn(SEEN_WARNING)
-        is_warmed_for_lru = scenario.workload.warmup is None and scenario.workload.trace is None
+        workload = scenario.workload  # Changing demand has no steady state, and a warm-up of its own.
+        is_warmed_for_lru = (
+            not (workload.trace or workload.lifetime or workload.daily_cycle) and workload.warmup is None
+        )
         if is_warmed_for_lru and (slow := [each.name for each in used if each.settles_slowly]):
             recorder.warn(
                 f"the default warm-up suits LRU, and is short for {listed(slow)}, whose figures would go on "

@@ -71,9 +71,11 @@ def _placement(document: Any, problem: Problem) -> Placement:
         raise _BadEntry(
             f'"collaborative" must be true or false, not {_shown(collaborative)}', "collaborative"
         )
-    # Other keys are allowed, but a slip in this one would silently change the routing.
-    for key in document.keys() - {"collaborative"}:
-        if hint := suggestion(key.lower(), ["collaborative"]):
+    # Other keys are allowed, but a slip in these would silently change the routing.
+    for key in document.keys() - {"collaborative", "routes"}:
+        # Many harmless words, such as "notes" and "rates", are nearly "routes".
+        meant = ["routes"] if key.lower() in ("route", "routes") else ["collaborative"]
+        if hint := suggestion(key.lower(), meant):
             raise _BadEntry(f"unknown key {key!r}{hint}", key)
     stored = _stored(document["stored"], problem)
     routes = _routes(document.get("routes", {}), problem, stored)

@@ -74,9 +74,16 @@ def foresee(instance: Instance, progress: Progress, schemes: Sequence[Scheme] = 
     """Say what the scale and the pacing will do to every scheme."""
     for line in scale_warnings(instance):
         progress.warn(line)
+    emulation = instance.scenario.emulation
+    if instance.scenario.workload.rate is not None and (emulation.rate or emulation.speed):
+        progress.warn(
+            f"emulation.{'rate' if emulation.rate else 'speed'} paces the lab in place of workload.rate, "
+            "so no utilisation or predicted latency is given"
+        )
     due = due_times(instance, instance.workload.requests)
     if due is not None and len(due):
-        progress.say(f"pacing: each replay will last about {duration(due[-1] - due[0])}")
+        pauses = ", plus a pause for each period" * any(isinstance(each, ScheduleScheme) for each in schemes)
+        progress.say(f"pacing: each replay will last about {duration(due[-1] - due[0])}{pauses}")
         if instance.scenario.emulation.shape and any(link.bandwidth for link in instance.network.links):
             for overload in filter(None, _overloads(instance, due, schemes)):
                 progress.warn(overload)

@@ -53,7 +53,8 @@ def check_links(problem: Problem, settings: SolverSettings) -> None:
             raise InputError('solver.objective = "delay" and [rewards] are two objectives: keep one of them')
         if not any(link.bandwidth or link.delay for link in links):
             raise InputError(
-                'solver.objective = "delay" needs a link with a delay or a bandwidth: set topology.delay'
+                'solver.objective = "delay" needs a link with a delay or a bandwidth: '
+                "set topology.delay and origin_delay"
             )
 
 

@@ -10,7 +10,7 @@ from testbed.report.axes import LETTER_WIDTH, Axis
 from testbed.report.markup import Markup, div, tag
 from testbed.schemes.registry import look_of
 
-OTHER_COLOURS = ("#d6453d", "#7aa82c", "#5b4bb7", "#c779c9", "#2a7f86", "#c9a00e", "#8c5a3c", "#f08fa0")
+OTHER_COLOURS = ("#7aa82c", "#5b4bb7", "#c779c9", "#2a7f86", "#c9a00e", "#8c5a3c", "#f08fa0", "#7fb8e6")
 
 WIDTH, HEIGHT = 580, 330
 LEFT, RIGHT, TOP, BOTTOM = 62, 24, 10, 44

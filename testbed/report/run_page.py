@@ -17,7 +17,7 @@ from testbed.report.markup import Markup, banner, card, div, listing, page, tabl
 from testbed.report.network_views import SOURCE_COLOURS
 from testbed.report.scheme_panels import scheme_tabs
 from testbed.report.timeline_charts import timeline_charts
-from testbed.results.comparison import leaders, reward_leaders
+from testbed.results.comparison import LEAST_LEAD, leaders, reward_leaders
 from testbed.results.schema import RunResult
 
 ENERGY_COLOURS = {
@@ -83,7 +83,9 @@ def _headline(result: RunResult, best: list[str]) -> Markup | None:
         figures.append((percent(saving["backhaul"]), f"of backhaul energy saved against {baseline}{whose}"))
     else:
         figures.append((quantity(scheme["energy"]["backhaul_j"], "J"), f"spent on the backhaul{whose}"))
-    if earners := reward_leaders(result):  # under rewards, that is what the solvers aim at
+    if quickest := _least_delay(result):  # that is what the solvers aimed at
+        figures.insert(0, quickest)
+    elif earners := reward_leaders(result):  # under rewards, that is what the solvers aim at
         verb = "tie (within 1%) for" if len(earners) > 1 else "earned"
         most = run_tables.reward_text(result["schemes"][earners[0]]["reward"])
         figures.insert(0, (findings.joined(earners), f"{verb} the most reward: {most}"))
@@ -96,6 +98,21 @@ def _headline(result: RunResult, best: list[str]) -> Markup | None:
             for value, caption in figures
         ],
     )
+
+
+def _least_delay(result: RunResult) -> tuple[str, str] | None:
+    delays = {
+        name: placement["delay"]
+        for name, scheme in result["schemes"].items()
+        if (placement := scheme["placement"]) and "delay" in placement and not scheme["in_hindsight"]
+    }
+    if not delays:
+        return None
+    least = min(delays.values())
+    names = [name for name, delay in delays.items() if delay <= (1 + LEAST_LEAD) * least]
+    return findings.joined(
+        names
+    ), f"of the placements, had the least mean delay on idle links: {quantity(least, 's')}"
 
 
 def _energy(result: RunResult) -> Markup:

@@ -114,7 +114,7 @@ def link_table(result: RunResult) -> Table:
     """Utilisation and latency. It has no rows unless the scenario is physical."""
     columns: dict[str, Callable[[SchemeResult], str]] = {}
     if any(scheme["peak_utilisation"] is not None for scheme in result["schemes"].values()):
-        columns["busiest\nlink"] = lambda scheme: percent(scheme["peak_utilisation"], 0)
+        columns["busiest\nlink"] = _peak
     if has_predicted_latency(result) and result["emulated"]:
         for name in NAMED_QUANTILES:
             columns[f"{name}\nmodel"] = partial(_predicted_latency, figure=name)
@@ -213,6 +213,11 @@ def _saving(scheme: SchemeResult, part: str) -> str:
 def _control(scheme: SchemeResult) -> str:
     control = scheme.get("details", {}).get("control")
     return f"{control['messages']:,} ({quantity(control['bytes'], 'B')})" if control else MISSING
+
+
+def _peak(scheme: SchemeResult) -> str:
+    peak = scheme["peak_utilisation"]
+    return "<1%" if peak and peak < 0.01 else percent(peak, 0)
 
 
 def _predicted_latency(scheme: SchemeResult, figure: str) -> str:

@@ -56,7 +56,9 @@ def sweep_columns(sweep: Document) -> dict[str, Column]:
             brief=True,
         ),
         f"{saving}backhaul_saving": Column("backhaul\nsaved", "", percent),
-        "moved_byte_hops": Column("byte-hops\nmoved", "Byte-hops of the moves", quantity),
+        "moved_byte_hops": Column(
+            "byte-hops\nmoved", "Byte-hops of the moves, which hit ratios leave out", quantity, brief=True
+        ),
         "regret": Column("regret,\nbyte-hops", "Regret against hindsight", quantity, brief=True),
         "origin_share": Column("", "Bytes from the origin", percent),
         "peak_utilisation": Column("busiest\nlink", "Utilisation of the busiest link", percent, brief=True),

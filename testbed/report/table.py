@@ -56,7 +56,8 @@ def _run_lines(result: RunResult) -> Lines:
     yield from _wrapped([findings.setting(result)], "dim")
     yield from _columns(*run_tables.main_table(result))
     yield from _columns(*run_tables.moves_and_regret_table(result))
-    if any(scheme["reward"] is not None for scheme in result["schemes"].values()):
+    schemes = result["schemes"].values()
+    if any(each["reward"] is not None or "delay" in (each["placement"] or ()) for each in schemes):
         yield from _columns(*run_tables.placement_table(result))
     if result["emulated"]:
         yield from _columns(*run_tables.ledger_table(result))

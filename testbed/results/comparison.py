@@ -43,6 +43,10 @@ def all_comparable(schemes: Mapping[str, SchemeResult]) -> bool:
 def add_savings(result: RunResult, lru_name: str = DEFAULT_BASELINE) -> None:
     schemes = result["schemes"]
     hindsight = next((scheme for scheme in schemes.values() if scheme["in_hindsight"]), None)
+    if hindsight and any(
+        each["action"] == "replace" for each in hindsight.get("details", {}).get("events", [])
+    ):
+        hindsight = None  # It was not in force throughout.
     for scheme in schemes.values():
         scheme["regret"] = _regret(scheme, hindsight, "delivered" if result["emulated"] else "predicted")
         scheme["saving"] = _saving(scheme, schemes.get(lru_name))

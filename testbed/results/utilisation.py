@@ -20,6 +20,9 @@ def link_utilisation(totals: RequestTotals, loads: Floats) -> Utilisation | None
     if rate is None or not any(link.bandwidth for link in links):
         return None
     if (measurement := totals.outcome.measurement) is not None:
+        emulation = totals.instance.scenario.emulation
+        if emulation.rate is not None or emulation.speed is not None:
+            return None  # The lab ran at another pace, and its own warnings speak of that.
         loads = np.zeros_like(loads)  # The servers' logs follow the paths that were in use.
         for ledger in measurement.links:
             loads[ledger.link, 0 if ledger.forward else 1] = ledger.payload / measurement.scale
@@ -49,7 +52,7 @@ def link_warnings(
         others = f" (the worst of {len(overloads):,})" * (len(overloads) > 1)
         yield (
             f"the link from {source!r} to {target!r} is overloaded, at {percent(share, 0)} of its "
-            f"{quantity(bandwidth, 'bit/s')}{others}; latencies then grow with the replay's length"
+            f"{quantity(bandwidth, 'bit/s')}{others}; at the workload's pace its queue would never drain"
         )
     if not totals.has_predicted_latencies:
         return
@@ -58,5 +61,9 @@ def link_warnings(
         return
     if any(link.loss for link in links):
         yield "the predicted latencies leave out packet loss"
+    if totals.outcome.measurement is not None and totals.instance.scenario.events:
+        yield "the predicted latencies are those of the plan without the events"
+    if 0 < (unlimited := sum(not link.bandwidth for link in links[:-1])) < len(links) - 1:
+        yield f"{unlimited:,} links have no bandwidth, so nothing queues there: set topology.bandwidth"
     if moved_share > _NOTABLE_MOVES:
         yield "the predicted latencies leave out the moves, as if they were made at a quiet time"

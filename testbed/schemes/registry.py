@@ -106,13 +106,13 @@ def _named(name: str) -> Scheme:
 
 
 def _combined(first: SchemeLike, second: SchemeLike) -> Scheme:
-    policy = find_scheme(second)
+    inner = find_scheme(second)
     # A user's strategy that is named periodic keeps its policies. It could never take a placement scheme.
-    is_theirs = isinstance(policy, PolicyScheme) and PERIODIC in installed_schemes()
+    is_theirs = isinstance(inner, PolicyScheme) and PERIODIC in installed_schemes()
     if isinstance(first, str) and first == PERIODIC and not is_theirs:
-        return periodic(policy)
+        return periodic(inner)
     strategy = find_scheme(first)
-    if not (isinstance(strategy, StrategyScheme) and isinstance(policy, PolicyScheme)):
-        name = f"{strategy.name}+{policy.name}"
+    if not (isinstance(strategy, StrategyScheme) and isinstance(inner, PolicyScheme)):
+        name = f"{strategy.name}+{inner.name}"
         raise InputError(f"{name!r} is not a strategy and then a policy, as hash+fifo is")
-    return strategy.with_policy(policy)
+    return strategy.with_policy(inner)

@@ -30,6 +30,12 @@ class RoutingScheme(SolverScheme):
             return super()._place(problem, settings, progress, restart)
         from testbed.placement.routed.solve import solve_routed
 
+        uplink = problem.network and problem.network.uplink
+        if settings.objective == "delay" and uplink and not (uplink.delay or uplink.bandwidth):
+            progress.warn(
+                "the link to the origin takes no time, however many hops it has, so the delay objective sees "
+                "the origin as a cache at the gateway; set topology.origin_delay"
+            )
         return solve_routed(self.name, problem, settings, progress, whole=not self.fractional)
 
     def _in_chunks(

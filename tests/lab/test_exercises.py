@@ -41,8 +41,8 @@ def test_a_limit_on_the_links_shortens_the_tail_for_a_little_energy(cellcache, t
         assert done.returncode == 0, done.stdout + done.stderr
         assert_shows(expected, done.stdout)
     free, limited = load(next((tmp_path / "results").iterdir())).table().itertuples()
-    assert free.peak_utilisation > 0.65 and limited.peak_utilisation < 0.3
+    assert free.peak_utilisation > 0.8 and limited.peak_utilisation < 0.5
     assert free.latency_p99_seconds > 2.5 * limited.latency_p99_seconds
     assert 1 < limited.energy_j / free.energy_j < 1.05
     refused = cellcache("solve", "examples/microwave.toml", "--set", "solver.max_utilisation=5%")
-    assert refused.returncode == 2 and "s5 -> s4" in refused.stderr
+    assert refused.returncode == 2 and "At fault: s" in refused.stderr

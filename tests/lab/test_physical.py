@@ -59,5 +59,5 @@ def test_a_delayed_link_loses_packets_fails_and_is_captured(cellcache, tmp_path)
     )
     assert near_loss == 0 and 30 < far_loss < 70  # 51% of the round trips lose a packet
     assert 60 <= near_ms < 90 and 120 <= far_ms < 150
-    assert "no path" in cut_off and "intact" in again
+    assert "no path" in cut_off and "intact" in again and "warning" not in again
     assert next((tmp_path / "out" / "captures").iterdir()).stat().st_size > 125_000

@@ -9,12 +9,14 @@ import numpy as np
 import pytest
 
 import cellcache
+from cellcache import ScoringAgent
 from testbed.experiment.plans import make_plan
 from testbed.model.progress import Progress
 from testbed.results.comparison import leaders
 from testbed.results.stored import upgraded
 from testbed.scenario.build import build_instance
 from testbed.scenario.load import load_scenario, scenario_toml, with_arguments
+from testbed.schemes.static import filled_in_order
 
 DRIFTING = {
     "topology.kind": "ring",
@@ -106,8 +108,17 @@ def test_the_saved_schedule_replays_to_the_same_costs(name, tmp_path):
     assert moved > 0 or name in ("none", "random-placement")
 
 
+def fills_up(problem):
+    """Unless it is stopped, this takes items that nobody has asked for yet."""
+    return filled_in_order(problem, [np.argsort(-problem.sizes, kind="stable")] * len(problem.stations))
+
+
+def likes_large_items(observation):
+    return np.broadcast_to(1 + observation["sizes"], observation["demand"].shape)
+
+
 @pytest.mark.parametrize("every", [150, "75 s"])
-@pytest.mark.parametrize("placer", ["ip", "coded", "most-popular"])
+@pytest.mark.parametrize("placer", ["ip", "coded", "most-popular", fills_up, ScoringAgent(likes_large_items)])
 def test_later_requests_change_no_earlier_placement(placer, every):
     random, schedules = np.random.default_rng(1), []
     items, stations = random.zipf(1.3, 900) % 40, random.choice(["s1", "s2"], 900)
@@ -115,7 +126,7 @@ def test_later_requests_change_no_earlier_placement(placer, every):
         asked = np.r_[items[:600], later]
         requests = {"station": stations, "item": asked, "size": 10 + asked, "time": np.arange(900) / 2}
         plan = planned(
-            f"periodic+{placer}", PAIR | {"workload.train": 300, "periodic.every": every}, requests
+            ("periodic", placer), PAIR | {"workload.train": 300, "periodic.every": every}, requests
         )
         schedules.append(
             {
@@ -136,7 +147,7 @@ def test_the_past_is_the_training_part_or_the_warm_up_and_never_the_rates():
     requests = trace(*[("ab", "cd")] * 5)
     for past in ({}, {"workload.warmup": 4}, {"workload.train": 8, "workload.warmup": 1}):
         planned(("periodic", listens), PAIR | past | {"periodic.every": 20}, requests)
-    assert told == pytest.approx([0, 4, 8])
+    assert told == pytest.approx([4, 8])  # with no past, a trace has no item to place
 
 
 def test_periods_of_time_skip_silences_and_bear_times_that_step_back():

@@ -143,3 +143,18 @@ def test_a_rate_stretches_a_traces_times():
 
 def test_a_coarse_clock_makes_no_queue():
     assert arrival_times(np.array([5.0, 5, 6, 4, 6, 6, 9])).tolist() == [0, 0.5, 1, 1.25, 1.5, 1.75, 4]
+
+
+def test_two_logs_of_one_period_end_to_end_are_noticed():
+    times = [*range(100), *range(100)]
+    requests = {"time": times, "station": ["s2"] * 100 + ["s3"] * 100, "item": range(200), "size": [9] * 200}
+    assert "not in order of time" in cellcache.simulate(None, "none", LINE, requests=requests).warnings[0]
+
+
+def test_the_delay_objective_is_shown_and_doubts_an_origin_that_takes_no_time():
+    settings = LINE | {"workload.items": 9, "workload.item_size": "4 MB", "solver.objective": "delay"}
+    near, far = (
+        cellcache.simulate(None, "ip", settings | more) for more in ({"topology.origin_delay": None}, {})
+    )
+    assert "set topology.origin_delay" in near.warnings[0] and not far.warnings
+    assert "mean delay at the" in str(far) and "least mean delay on idle links" in far._repr_html_()

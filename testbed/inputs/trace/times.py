@@ -77,6 +77,12 @@ def time_order(times: Floats) -> Ints:
     return np.argsort(times[latest], kind="stable")
 
 
+def _many_are_far_behind(times: Floats, latest: Floats) -> bool:
+    """As when two logs of one period are joined. A server's own log is behind only by its slowest request."""
+    span = latest[-1] - np.nanmin(times)
+    return bool(np.mean(times < latest) > 1 / 2 or np.mean(latest - times > span / 10) > 1 / 10)
+
+
 def seconds_from_start(times: Floats, notes: list[str]) -> Floats | None:
     """Changes `times` in place to seconds since the first request. They never run backwards.
 
@@ -93,7 +99,7 @@ def seconds_from_start(times: Floats, notes: list[str]) -> Floats | None:
     if unknown.any() or (times[1:] < times[:-1]).any():
         latest = np.fmax.accumulate(times)
         # A table that is sorted by user, and then by time, steps back seldom but far.
-        if np.sum(times[1:] < times[:-1]) > len(times) / 4 or np.mean(times < latest) > 1 / 2:
+        if np.sum(times[1:] < times[:-1]) > len(times) / 4 or _many_are_far_behind(times, latest):
             notes.append(
                 "the lines are not in order of time; they are replayed as they stand, "
                 'unless workload.order = "time"'

@@ -108,11 +108,15 @@ def outrun_warning(
     if early <= _OUTRUN * len(phase.span) or refill_seconds >= took / 2:
         return None
     if emulation.rate is None and emulation.speed is None:
-        advice = "pace the replay with emulation.rate, or use more requests"
+        advice = "use more requests, or pace the replay: with a lower workload.rate, or else emulation.rate"
     else:
         advice = f"use a lower emulation.{'speed' if emulation.rate is None else 'rate'}, or more requests"
+    what = describe_event(rerouting[-1].event)
+    if rerouting[-1].scheduled:
+        what = f"the new period's moves at request {rerouting[-1].event.at:,}"
+        advice = f"lengthen periodic.every, or {advice}"
     return (
-        f"the replay outran {describe_event(rerouting[-1].event)}: {early:,} of the next "
+        f"the replay outran {what}: {early:,} of the next "
         f"{len(phase.span):,} requests left before it took effect, so the energy depends on this machine's "
         f"speed; {advice}"
     )

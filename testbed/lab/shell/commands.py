@@ -275,7 +275,10 @@ class Commands:
         return f"{' > '.join([*nodes, self._network.stations[target]])} ({hops} hop{'s' * (hops != 1)})"
 
     def _describe(self, requests: Requests, outcome: Outcome) -> Document:
-        workload = replace(self._instance.workload, requests=requests)
+        rate = (
+            None if requests.times is None else self._instance.workload.request_rate
+        )  # one fetch has no pace
+        workload = replace(self._instance.workload, requests=requests, request_rate=rate)
         return describe_outcome(replace(self._instance, workload=workload), outcome)
 
     def _verdict(self, result: Document) -> Lines:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from testbed.model.arrays import Ints
 from testbed.model.instance import Instance
@@ -23,12 +24,18 @@ class PeriodLoop:
         self.move_order = nearest_first(instance.problem.hops)
         self.held: Ints = np.zeros(instance.problem.rates.shape, np.int64)  # in chunks
         self.memory = DemandMemory(instance.problem, instance.scenario.periodic.half_life)
+        self.follows_a_trace = instance.scenario.workload.trace is not None
         past = instance.workload.training or instance.workload.warmup
         self.memory.recall(past, periods_ago(instance, past))
 
     @property
     def finished(self) -> bool:
         return self.period == self.periods
+
+    @property
+    def known(self) -> NDArray[np.bool_]:
+        """The items that may be placed. A trace's catalogue is made of its requests, so it foretells them."""
+        return self.memory.seen > 0 if self.follows_a_trace else np.ones(len(self._sizes), bool)
 
     def serve_period(self, held: Ints, collaborative: bool = True) -> Change:
         """Changes the caches to `held`, and lets the period's requests pass."""

@@ -36,6 +36,11 @@ class ScheduleScheme(Scheme):
 
         started, heard = time.monotonic(), WarningRecorder(Progress())
         loop, choose, changes = PeriodLoop(instance), self._chooser(instance, heard), []
+        if not loop.memory.seen.any():
+            progress.warn(
+                f"{self.name} has no earlier requests to place by, so it learns nothing until its "
+                "first period ends; set workload.warmup or, for a trace, workload.train"
+            )
         while not loop.finished:
             progress.update(f"{self.name}: placing each period", loop.period, loop.periods)
             changes.append(loop.serve_period(*choose(loop)))

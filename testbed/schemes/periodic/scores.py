@@ -16,11 +16,12 @@ from testbed.schemes.periodic.scoring_agent import Observation
 
 def observe(loop: PeriodLoop, problem: Problem) -> Observation:
     requests, periods = loop.memory.remembered()
+    sizes = problem.sizes * loop.known
     arrays = {
         "contents": loop.held / loop.whole,
         "demand": requests / periods,
         "latest": loop.memory.latest,
-        "sizes": problem.sizes / problem.sizes.max(),
+        "sizes": sizes / max(sizes.max(), 1),
     }
     return {name: array.astype(np.float32) for name, array in arrays.items()}
 
@@ -36,6 +37,7 @@ def placed_by_scores(loop: PeriodLoop, problem: Problem, action: Any) -> Ints:
     if np.isnan(scores).any():
         cache, item = np.argwhere(np.isnan(scores))[0]
         raise InputError(f"the score of item {problem.items[item]!r} at {problem.stations[cache]!r} is NaN")
+    scores[:, ~loop.known] = 0
     rankings = np.lexsort((-loop.held, -scores))
     return _filled(rankings, scores, problem.sizes, problem.capacities, loop.whole)
 

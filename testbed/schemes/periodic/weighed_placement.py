@@ -23,7 +23,9 @@ def weighed_placement(
     """The chunks to hold in the coming period, and whether a miss may go to a peer."""
     scenario, seen, whole = instance.scenario, loop.memory.seen, loop.whole
     # Without the items that nobody has asked for yet, not even their sizes can sway a solver.
-    items = np.flatnonzero(seen) if placer.takes_any_items and seen.any() else np.arange(len(seen))
+    items = np.flatnonzero(seen if placer.takes_any_items and seen.any() else loop.known)
+    if not len(items):
+        return np.zeros_like(loop.held), True
     problem = _forecast_problem(instance.problem, loop.memory.remembered()[0], items)
     held, weight = loop.held.take(items, axis=1), scenario.periodic.move_weight
     weighs = loop.period > 0 and weight > 0  # The first fill is free.
