@@ -99,7 +99,8 @@ class _WideTable(Table):
         super().__init__(path, layout, None, replace(header, columns=header.columns | roles))
         self._side, self._top = ("station", "item") if "station" in header.columns else ("item", "station")
         self.notes.append(
-            f"it is read as a wide table: each row is one {self._side}, and each column one {self._top}"
+            f"it is read as a wide table: each row is one {self._side}, and each column one {self._top}; "
+            "if it is a table of another kind, map its columns with workload.columns"
         )
         if "total" in header.columns:
             self.notes.append(f"column {quoted(header.name_of('total'))} is not used")

@@ -271,3 +271,11 @@ def test_times_are_not_guessed_and_never_run_backwards(read):
     assert ambiguous.times is None and "times are not used" in ambiguous.notes[0]
     assert read("time,item,size\n10,a,5\n13,a,5\n12,a,5\n,a,5\n14,a,5\n").times.tolist() == [0, 3, 3, 3, 4]
     assert read(f"time,item,size\n{START}000,a,5\n{START}500,a,5\n").times.tolist() == [0, 0.5]
+
+
+def test_a_negative_count_is_refused_and_a_catalogue_is_doubted(tmp_path):
+    (path := tmp_path / "t.csv").write_text("time,item,size,op_count\n1,a,100,5\n2,b,200,-1\n")
+    with pytest.raises(InputError, match="line 3"):
+        read_trace(path)
+    path.write_text("movieId,title\n1,One\n2,Two\n")
+    assert "is it a catalogue" in read_trace(path).notes[-1]

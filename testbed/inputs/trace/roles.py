@@ -178,7 +178,7 @@ class _Roles:
         if not self._found("count"):
             return
         counts = [count for count in self._values(self._columns["count"]) if count]
-        whole = sum(bool(re.fullmatch(r"\d[\d, ]*([.,]0+|(\.\d{3})+)?", count)) for count in counts)
+        whole = sum(bool(re.fullmatch(r"-?\d[\d, ]*([.,]0+|(\.\d{3})+)?", count)) for count in counts)
         if whole < 0.75 * len(counts) or _counts_up(counts, 10):
             self.notes.append(
                 f"column {self._shown('count')} holds no counts of requests: see workload.columns.count"
