@@ -17,7 +17,7 @@ from testbed.lab.processes.controller import Controller
 from testbed.lab.processes.daemons import Supervisor, run_tool
 from testbed.lab.processes.open_files import limit_open_files
 from testbed.lab.running_network import RunningNetwork
-from testbed.lab.scale import has_true_bandwidths, lab_links
+from testbed.lab.scale import choose_scale, has_true_bandwidths, lab_links
 from testbed.lab.scheme_runner import SchemeRunner
 from testbed.model.instance import Instance
 from testbed.model.progress import Progress
@@ -64,7 +64,9 @@ def assemble(
     fabric = build_fabric(network, datapath, emulation.mtu, needs_veth, configure, own_class)
     if delay_line:
         delay_line.start(supervisor, instance.scenario.seed)
-    shaper = Shaper(fabric, shapes, emulation.mtu, delay_line, fair)
+    items = instance.workload.requests.items
+    mean_size = instance.workload.sizes[items].mean(dtype=float) * choose_scale(instance)
+    shaper = Shaper(fabric, shapes, emulation.mtu, delay_line, fair, mean_size)
     controller = Controller(supervisor, RUN_FOLDER, OPENFLOW_PORT)
     lab = RunningNetwork(instance, fabric, shaper, shapes, supervisor, ovs, controller, progress)
     lab.start(RUN_FOLDER)
@@ -73,7 +75,6 @@ def assemble(
         f"lab: {len(fabric.switches)} switches and {len(fabric.hosts)} hosts up in "
         f"{time.perf_counter() - start:.1f} s ({datapath} datapath, MTU {emulation.mtu}, scale {lab.scale:g})"
     )
-    items = instance.workload.requests.items
     distortion = (
         lab.sizes[items].sum(dtype=float) / lab.scale / instance.workload.sizes[items].sum(dtype=float) - 1
     )

@@ -8,10 +8,12 @@ import numpy as np
 
 from testbed.model.arrays import Floats
 from testbed.model.outcome import Measurement
+from testbed.results.metrics import NAMED_QUANTILES, set_by_links
 from testbed.results.request_totals import RequestTotals
 from testbed.results.schema import Latency
 
 QUANTILES = (*(step / 100 for step in range(100)), 0.995, 0.999, 1.0)
+_AGREEMENT = {"p50": 0.15, "p95": 0.25}
 _LINKS_SHARE = 0.5  # of a quantile of the latencies, for it to count as set by the links
 
 
@@ -28,7 +30,23 @@ def measured_latency(measurement: Measurement) -> Latency | None:
     return _described(seconds, [] if of_links is None else _set_by_links(seconds, of_links[served]))
 
 
-def _described(seconds: Floats, set_by_links: list[list[float]]) -> Latency:
+def disagreement(predicted: Latency | None, measured: Latency | None) -> str | None:
+    """A warning, if the lab is much slower than the model at a quantile that the links set."""
+    if not (predicted and measured):
+        return None
+    for name, value, model in (
+        ("p50", measured["p50"], predicted["p50"]),
+        ("p95", measured["p95"], predicted["p95"]),
+    ):
+        if model and value > (1 + _AGREEMENT[name]) * model and set_by_links(measured, NAMED_QUANTILES[name]):
+            return (
+                f"the measured {name} is {value / model - 1:.0%} above the model's; this machine's own time "
+                "for each packet at each switch adds to it, so try a lower emulation.scale or a quieter machine"
+            )
+    return None
+
+
+def _described(seconds: Floats, stretches: list[list[float]]) -> Latency:
     values = dict(zip(QUANTILES, np.quantile(seconds, QUANTILES).round(7).tolist(), strict=True))
     return {
         "p50": values[0.5],
@@ -37,7 +55,7 @@ def _described(seconds: Floats, set_by_links: list[list[float]]) -> Latency:
         "mean": round(float(seconds.mean()), 7),
         "quantiles": list(values),
         "seconds": list(values.values()),
-        "set_by_links": set_by_links,
+        "set_by_links": stretches,
     }
 
 

@@ -13,7 +13,7 @@ from testbed.model.plan import SchedulePlan, StaticPlan
 from testbed.results import tally
 from testbed.results.energy import backhaul_joules, radio_joules
 from testbed.results.files import Document, plain
-from testbed.results.latency import measured_latency, predicted_latency
+from testbed.results.latency import disagreement, measured_latency, predicted_latency
 from testbed.results.placement_summary import describe_placement, describe_schedule
 from testbed.results.request_totals import RequestTotals
 from testbed.results.schema import SchemeResult
@@ -137,6 +137,10 @@ def _add_measurement(
             "link_bytes": [[plain(size) for size in row] for row in loads],
         }
     )
+    if not instance.scenario.events and (
+        warning := disagreement(scheme["predicted_latency"], scheme["latency"])
+    ):
+        scheme["warnings"].append(warning)
     if len(failed):
         scheme["failed_digest"] = hashlib.sha256(failed.astype("<i8").tobytes()).hexdigest()[:16]
 

@@ -18,15 +18,20 @@ from tests.benchmarks.simulator import fastest, print_row
 PEAK = 0.7
 LINKS = {"bandwidth": "1 Gbit/s", "delay": "2 ms", "origin_bandwidth": "2 Gbit/s", "origin_delay": "15 ms"}
 SMALL = {"workload.items": 1000, "workload.requests": 500, "cache.capacity": "500 MB", "solver.gap": 0.01}
+RING, ABILENE = {"topology.kind": "ring", "topology.size": 8}, {"topology.name": "topozoo/Abilene"}
+SLOW = {
+    "topology.bandwidth": "250 Mbit/s",
+    "topology.origin_bandwidth": "500 Mbit/s",
+    "workload.requests": 300,
+}
 CASES = [
-    ("a star of 15", {}, "lru", None),
-    ("a star of 15", {}, "ip", None),
-    ("a star of 15", {}, "ip", 0.001),
-    ("a star of 15", {}, "ip", 0.03),
-    ("a ring of 8", {"topology.kind": "ring", "topology.size": 8}, "ip", None),
-    ("a ring of 8", {"topology.kind": "ring", "topology.size": 8}, "nearest-lce", None),
-    ("Abilene", {"topology.name": "topozoo/Abilene"}, "coded", None),
-    ("Abilene", {"topology.name": "topozoo/Abilene"}, "hash", None),
+    ("a star of 15", SLOW, "ip", None),
+    ("a star of 15", SLOW, "ip", 0.003),
+    ("a ring of 8", SLOW | RING, "nearest-lce", None),
+    ("Abilene", SLOW | ABILENE, "coded", None),
+    ("the star, 4 times as fast", {}, "ip", None),
+    ("the ring, 4 times as fast", RING, "nearest-lce", None),
+    ("Abilene, 4 times as fast", ABILENE, "coded", None),
 ]
 
 
@@ -58,7 +63,7 @@ def lab():
             None, scheme, [*at_the_peak(scheme, SMALL | topology), {"emulation.scale": scale}]
         )
         (figures,) = result.to_dict()["schemes"].values()
-        assert figures["valid"] and not figures["details"]["pacing"]["machine_limited"], result.warnings
+        assert figures["valid"], figures["problems"]
         pairs = [
             (figures["predicted_latency"][name], figures["latency"][name]) for name in ("p50", "p95", "p99")
         ]

@@ -23,7 +23,8 @@ from testbed.scenario.load import load_scenario
 from testbed.schemes.online import PolicyScheme, StrategyScheme
 from testbed.schemes.registry import built_in
 from testbed.simulation.predict import load_kernels, predict
-from tests.benchmarks.simulator import RECORD, fastest, print_row
+from tests.benchmarks.from_file import RECORD
+from tests.benchmarks.simulator import fastest, print_row
 
 POLICIES = [name for name, each in built_in().items() if isinstance(each, PolicyScheme)]
 STRATEGIES = [

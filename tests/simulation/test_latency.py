@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import cellcache
+from testbed.results.latency import disagreement
 from testbed.simulation import latency
 from testbed.simulation.fair_sharing import finish_times
 from testbed.workload.timing import arrival_times
@@ -158,3 +159,12 @@ def test_the_delay_objective_is_shown_and_doubts_an_origin_that_takes_no_time():
     )
     assert "set topology.origin_delay" in near.warnings[0] and not far.warnings
     assert "mean delay at the" in str(far) and "least mean delay on idle links" in far._repr_html_()
+
+
+def test_a_lab_that_is_much_slower_than_the_model_is_warned_of():
+    def figures(p50, p95, of_links=((0, 1),)):
+        return {"p50": p50, "p95": p95, "set_by_links": of_links}
+
+    model = figures(1, 2)
+    assert "p95 is 30% above" in disagreement(model, figures(1.1, 2.6))
+    assert not disagreement(model, figures(1.1, 2.4)) and not disagreement(model, figures(9, 2, [(0.9, 1)]))

@@ -20,6 +20,9 @@ USER_DATAPATH_RATE = 1e9  # bit/s that the userspace datapath carries over veth 
 _QUEUE_BYTES = 1 << 28
 _FAIR_QUEUES = 128  # of a link's direction; connections are spread over them by their ports
 _BURST_SECONDS = 100e-6  # A link may catch up by this much when the kernel's timer fires late.
+# In a virtual machine timers can be milliseconds late, and a link that cannot catch up is slower than it
+# should be. But an idle link gives this time away, so it may be only a small part of a mean transfer.
+_FAIR_BURST_SECONDS, _FAIR_BURST_SHARE = 3e-3, 0.03
 
 
 def kernel_has(*qdisc: str) -> bool:
@@ -75,9 +78,10 @@ class Shaper:
         mtu: int,
         delay_line: DelayLine | None = None,
         fair: bool = False,
+        mean_size: float = 0.0,
     ) -> None:
         """Without a `delay_line`, netem gives delay and loss. A physical scenario's links are `fair`."""
-        self._delay_line, self.fair = delay_line, fair
+        self._delay_line, self.fair, self._mean_size = delay_line, fair, mean_size
         self.links = [link for link in shapes if is_shaped(link)]
         self._ends = [
             (end, link)
@@ -113,6 +117,9 @@ class Shaper:
         commands, place, queue = [], "root", f"bfifo limit {_QUEUE_BYTES}"
         if link.bandwidth:
             burst = max(1, round(link.bandwidth / 8 * _BURST_SECONDS))
+            if self.fair:
+                most = min(link.bandwidth / 8 * _FAIR_BURST_SECONDS, _FAIR_BURST_SHARE * self._mean_size)
+                burst = max(burst, round(most))
             rate = f"rate {link.bandwidth:.0f}bit burst {burst} cburst {burst} quantum {self._mtu}"
             if self.fair:
                 return _fair_queues(end.name, rate, self._mtu)
