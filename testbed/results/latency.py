@@ -41,7 +41,7 @@ def disagreement(predicted: Latency | None, measured: Latency | None) -> str | N
         if model and value > (1 + _AGREEMENT[name]) * model and set_by_links(measured, NAMED_QUANTILES[name]):
             return (
                 f"the measured {name} is {value / model - 1:.0%} above the model's; this machine's own time "
-                "for each packet at each switch adds to it, so try a lower emulation.scale or a quieter machine"
+                "for each packet at each switch adds to it, so try a lower emulation.scale"
             )
     return None
 

@@ -97,7 +97,7 @@ def scaling():
     print_row("at 10 times the requests", "time", "peak memory")
     for title, scheme, few in [
         ("`nearest-lce+arc`", "nearest-lce+arc", 1_000_000),
-        ("a Python strategy", OwnNearestOnce, 100_000),
+        ("a Python strategy", OwnNearestOnce, 30_000),
     ]:
         costs = []
         for requests in (few, 10 * few):
@@ -110,17 +110,7 @@ def scaling():
 
 
 def lab():
-    names = [
-        "lru",
-        "nearest",
-        "nearest-once",
-        "lce",
-        "lcd",
-        "probcache",
-        "nearest-lce",
-        OwnNearestOnce,
-        "edge",
-    ]
+    names = ["lru", "nearest", "nearest-once", "lce", "lcd", "adaptive", "edge"]
     schemes = cellcache.run(None, names, HUB).to_dict()["schemes"]
     assert all(scheme["valid"] for scheme in schemes.values())
     reference = np.mean([schemes[name]["replay_seconds"] for name in ("lru", "edge")])  # first and last
