@@ -277,5 +277,5 @@ def test_a_negative_count_is_refused_and_a_catalogue_is_doubted(tmp_path):
     (path := tmp_path / "t.csv").write_text("time,item,size,op_count\n1,a,100,5\n2,b,200,-1\n")
     with pytest.raises(InputError, match="line 3"):
         read_trace(path)
-    path.write_text("movieId,title\n1,One\n2,Two\n")
+    path.write_text("movieId,title\n" + "".join(f"{number},Film\n" for number in range(20)))
     assert "is it a catalogue" in read_trace(path).notes[-1]

@@ -81,7 +81,7 @@ class Collector:
         reading.check_length(len(item_numbers), self._owners.known)
         sizes = np.zeros(len(ids), np.int64)
         np.maximum.at(sizes, item_numbers, self.request_sizes)
-        if len(ids) == len(item_numbers) > 1 and times is None and not reading.owner_role and not sizes.any():
+        if len(ids) == len(item_numbers) > 9 and times is None and not reading.owner_role and not sizes.any():
             reading.notes.append("it has no times, and no item twice: is it a catalogue, and not a trace?")
         return Trace(
             source=reading.source,
